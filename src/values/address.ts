@@ -1,4 +1,4 @@
-import { checksumAddress } from 'viem/utils'
+import { getAddress } from 'viem/utils'
 import { InputError } from './problem.js'
 
 export type Hex = `0x${string}`
@@ -10,7 +10,7 @@ export const addressPattern = /^0x[0-9a-fA-F]{40}$/
 
 /** The EIP-55 spelling of an address that a program sent, in whatever case. */
 export function toAddress(text: string): Address {
-  return checksumAddress(text.toLowerCase() as Address)
+  return getAddress(text.toLowerCase())
 }
 
 /** Reads an address that a person typed. Mixed case must be a valid checksum, which catches typing mistakes. */
