@@ -16,8 +16,10 @@ const maxLength = 200
 const maxUint256 = 2n ** 256n - 1n
 const example = 'write an amount such as $0.001 or 0.001 USDC'
 
-// A list, since "USD" is also in the symbols of tokens that earn yield and are worth more than a dollar.
-const dollarCoin = /^(USDC(\.E)?|USDBC|USDT0?|USDG|USDP|USDS|PYUSD|RLUSD|FDUSD|GUSD|TUSD|AUSD|DAI)$/i
+/** Whether one token is one dollar. It is a list, since tokens that earn yield also have USD in their symbols. */
+export function isDollarCoin(symbol: string): boolean {
+  return /^(USD|USDC(\.E)?|USDBC|USDT0?|USDG|USDP|USDS|PYUSD|RLUSD|FDUSD|GUSD|TUSD|AUSD|DAI)$/i.test(symbol)
+}
 
 /**
  * Reads an amount as people type it: `$0.001`, `0.001`, `.5` or `0.001 USDC`. It never guesses what a comma means.
@@ -46,7 +48,7 @@ export function parseMoney(typed: string): Money {
 
 /** The amount in the token's smallest unit. Nothing is ever rounded. */
 export function toUnits({ digits, scale, currency }: Money, { decimals, symbol }: Token): bigint {
-  if (currency === 'USD' && !dollarCoin.test(symbol) && symbol.toUpperCase() !== 'USD') {
+  if (currency === 'USD' && !isDollarCoin(symbol)) {
     throw new InputError(`${symbol} is not a known dollar coin: write the amount in tokens, such as 0.5 ${symbol}`)
   }
   if (currency !== undefined && currency !== 'USD' && currency !== symbol.toUpperCase()) {
@@ -75,7 +77,7 @@ function decimal(digits: bigint, scale: number): string {
 function currencyOf(...marks: (string | undefined)[]): string | undefined {
   const names = new Set(marks.flatMap((mark) => mark?.toUpperCase().replace(/^(US)?\$$/, 'USD') ?? []))
   const [token, other] = [...names].filter((name) => name !== 'USD')
-  if (other !== undefined || (token !== undefined && names.has('USD') && !dollarCoin.test(token))) {
+  if (other !== undefined || (token !== undefined && names.has('USD') && !isDollarCoin(token))) {
     throw new InputError(`it has two units: ${example}`)
   }
   return token ?? (names.has('USD') ? 'USD' : undefined)

@@ -1,0 +1,37 @@
+import { type Market, readPrices } from './chains.js'
+import type { OfferConfig } from './config.js'
+import type { Draft } from './draft.js'
+import { suggest } from './nearest.js'
+import { offerSchema } from './schema.js'
+
+export function readOffers(draft: Draft, market: Market): OfferConfig[] {
+  const known = draft.keys(['services'])
+  return draft.keys(['offers']).flatMap((id) => {
+    const path = ['offers', id]
+    const typed = draft.read(offerSchema, path)
+    if (!typed) return []
+    const { price, credits, duration, trial = false, description } = typed
+    if (price === undefined && !trial) draft.fault([...path, 'price'], 'write a price such as $1, or free')
+    if (credits === undefined && duration === undefined) {
+      draft.fault(path, 'its vouchers would never run out: write credits, a duration or both')
+    }
+    for (const [index, service] of (typed.services ?? []).entries()) {
+      if (known.includes(service)) continue
+      const item = [...path, 'services', index]
+      draft.fault(
+        draft.has(item) ? item : [...path, 'services'],
+        `there is no such service: ${suggest(service, known)}`,
+      )
+    }
+    const prices = readPrices(draft, [...path, 'price'], price, market)
+    return {
+      id,
+      description,
+      prices,
+      credits,
+      duration,
+      trial,
+      services: typed.services && [...new Set(typed.services)],
+    }
+  })
+}

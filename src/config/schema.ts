@@ -1,0 +1,252 @@
+import { z } from 'zod'
+import {
+  address,
+  choice,
+  duration,
+  flag,
+  gasPrice,
+  integer,
+  money,
+  oneOrMore,
+  price,
+  refuse,
+  scalar,
+  section,
+  size,
+  text,
+} from './fields.js'
+import {
+  parseDatabase,
+  parseHttpUrl,
+  parseListen,
+  parseMount,
+  parseOrigin,
+  parseProxy,
+  parseUpstream,
+} from './locations.js'
+
+const url = {
+  remedy: 'write a URL that starts with http:// or https://',
+  pattern: String.raw`[Hh][Tt][Tt][Pp][Ss]?://\S+`,
+}
+const timeout = duration(undefined, '1d')
+const description = text(500).optional().describe('Shown to buyers. At most 500 characters.')
+const credits = (fewest: number) => integer(fewest).transform(BigInt)
+
+const name = z.string().regex(/^(?!\.+$)[\w.-]{1,64}$/, {
+  error: 'a name goes in URLs: write up to 64 letters, digits, dots, hyphens and underscores',
+})
+
+/** A map whose keys the operator chooses, with at least one entry. */
+function someOf<T extends z.ZodType>(key: z.ZodString, value: T, remedy: string) {
+  return z
+    .record(key, value, { error: remedy })
+    .refine((entries) => Object.keys(entries).length > 0, { error: remedy })
+    .meta({ minProperties: 1 })
+}
+
+const assetRemedy = "write the token's address, or its address, name, version, decimals and symbol"
+
+export const assetSchema = z
+  .union(
+    [
+      address.transform((typed) => ({ address: typed })),
+      section(
+        {
+          address: address.optional().describe("The token's contract."),
+          name: text(100).optional().describe("The name in the token's EIP-712 domain."),
+          version: text(100).optional().describe("The version in the token's EIP-712 domain."),
+          decimals: integer(0, 36).optional().describe('How many decimal places the token has.'),
+          symbol: text(20).optional().describe('The unit that prices may name, such as USDC.'),
+        },
+        assetRemedy,
+      ),
+    ],
+    { error: assetRemedy },
+  )
+  .prefault({})
+  .describe("The EIP-3009 token that buyers pay in. What is left out is that of the network's USDC.")
+
+export const chainSchema = section(
+  {
+    rpcUrl: oneOrMore(
+      scalar((typed) => parseHttpUrl(typed) && typed, url),
+      url.remedy,
+    ).describe('The JSON-RPC node, or a list of it and its fallbacks.'),
+    rpcTimeout: timeout.prefault('5s').describe('How long a node has to answer.'),
+    asset: assetSchema,
+    confirmations: integer(1).prefault('1').describe('Blocks that must hold a payment, counting its own.'),
+    settleTimeout: timeout.prefault('30s').describe('How long a call waits for settlement before it is told to retry.'),
+    maxLogRange: integer(1).prefault('2000').describe('The most blocks in one eth_getLogs.'),
+    maxFeePerGas: gasPrice.prefault('500 gwei').describe('The most that the signer offers for a unit of gas.'),
+    maxDeferred: money
+      .optional()
+      .describe('The most that one payer may owe in deferred payments. $0.10 for a dollar coin, else 0.'),
+  },
+  "write the chain's settings under it, starting with rpcUrl",
+)
+
+const creditsRemedy = 'write a number of credits, or { min: 1, max: 10 }'
+const routeRemedy = 'write free, a price such as $0.001, or { price: $0.001, credits: 1 }'
+
+const creditRange = section(
+  {
+    min: credits(0).describe('The least that a call costs.'),
+    max: credits(1).describe('The most that a call costs. It is held while the call runs.'),
+  },
+  creditsRemedy,
+).refine(({ min, max }) => min <= max, { error: 'min is more than max: swap them' })
+
+const routeTerms = section(
+  {
+    price: price.optional().describe('What one call costs, or free. Without it, the route takes no payment.'),
+    credits: z
+      .union([credits(1).transform((cost) => ({ min: cost, max: cost })), creditRange], { error: creditsRemedy })
+      .optional()
+      .describe('What one call takes from a voucher. Without it, the route takes no voucher.'),
+    description,
+    settle: choice('immediate', 'deferred')
+      .optional()
+      .describe('deferred answers before the payment is on chain. The default is immediate.'),
+  },
+  routeRemedy,
+).meta({ anyOf: [{ required: ['price'] }, { required: ['credits'] }] })
+
+export const routeSchema = z.union(
+  [price.transform((typed): z.output<typeof routeTerms> => ({ price: typed })), routeTerms],
+  { error: routeRemedy },
+)
+
+const routeKey = z.string().regex(/^\s*([A-Za-z*-]+\s+)?\/\S*\s*$/, {
+  error: 'write a method and a path with no spaces, such as GET /forecast/:city',
+})
+
+const headerName = z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/, {
+  error: "write the header's name in letters, digits and hyphens, then a colon and a space",
+})
+
+const headerRemedy = "write the header's value on one line, in ASCII, and in quotes if it starts with a symbol"
+const headerValue = scalar((typed) => (/^[\t -~]*$/.test(typed) ? typed : refuse(headerRemedy)), {
+  remedy: headerRemedy,
+})
+
+export const serviceSchema = section(
+  {
+    upstream: scalar(parseUpstream, url).describe('Where calls are forwarded. It may have a base path.'),
+    description,
+    mount: scalar(parseMount, {
+      remedy: 'write a fixed path outside /scrip, such as /weather',
+      pattern: String.raw`/\S*`,
+      repeatsValue: true,
+    })
+      .prefault('/')
+      .describe('The path that the routes are under. It is taken off before a call is forwarded.'),
+    headers: z
+      .record(headerName, headerValue.meta({ type: ['string', 'number', 'boolean'] }), {
+        error: 'write each header under it as Name: value',
+      })
+      .nullish()
+      .describe('Added to every upstream request.'),
+    timeout: timeout.prefault('30s').describe('How long the upstream has to begin its answer.'),
+    idleTimeout: timeout.prefault('5m').describe('The longest silence inside an answer that has begun.'),
+    routes: someOf(
+      routeKey,
+      routeSchema,
+      'list what is sold under routes, such as GET /forecast/:city: $0.001',
+    ).describe('What is sold, by method and path. A route that is not listed is not forwarded.'),
+  },
+  "write the service's upstream and routes under it",
+)
+
+const servicesRemedy = 'name at least one service, or leave services out to cover them all'
+
+export const offerSchema = section(
+  {
+    price: price.optional().describe('What the voucher costs, or free. A trial with no price is free.'),
+    credits: credits(1).optional().describe('The credits on the voucher.'),
+    duration: duration('1s').optional().describe('How long the voucher lasts from its purchase.'),
+    trial: flag.optional().describe('Each holder may accept it once.'),
+    services: oneOrMore(scalar(String, { remedy: servicesRemedy }), servicesRemedy)
+      .optional()
+      .describe('The services that the voucher covers. The default is all of them.'),
+    description,
+  },
+  'write its terms, such as { price: $1, credits: 1000 }',
+).meta({ anyOf: [{ required: ['credits'] }, { required: ['duration'] }] })
+
+const limitsSchema = section(
+  {
+    headerSize: size('1KB', '1MB').prefault('16KB').describe("The most bytes in a request's headers."),
+    bodySize: size('1B', '1024GB').prefault('10MB').describe("The most bytes in a request's body."),
+    storedAnswerSize: size('1B', '256MB').prefault('1MB').describe('The largest answer that is kept for a retry.'),
+    unpaidPerMinute: integer(1).prefault('1200').describe('Requests from one address that end in no charge.'),
+  },
+  'write each limit under it, such as bodySize: 10MB',
+)
+
+const corsRemedy = 'write *, false, an origin such as https://app.example.com, or a list of origins'
+
+function parseCors(typed: string): string[] {
+  if (/^(false|no|off)$/i.test(typed)) return []
+  if (typed === '*') return [typed]
+  return typed.includes('://') ? [parseOrigin(typed)] : refuse(corsRemedy)
+}
+
+const proxyRemedy = 'write a list of IP addresses and CIDR ranges, such as [10.0.0.0/8]'
+
+const networkKey = z.string().regex(/^eip155:[1-9]\d{0,14}$/, {
+  error: 'write eip155: and the chain id, such as eip155:8453 for Base or eip155:84532 for Base Sepolia',
+})
+
+/** What people may type. The rules that span several keys are in `chains.ts`, `services.ts` and `offers.ts`. */
+export const fileSchema = section(
+  {
+    $schema: scalar(String, { remedy: 'write the path of scrip.schema.json' })
+      .optional()
+      .describe('Where an editor finds this schema. Scrip ignores it.'),
+    listen: scalar(parseListen, {
+      remedy: 'write a port, or a host and a port, such as 0.0.0.0:4020',
+      pattern: String.raw`(\S+:)?\d+`,
+      also: { type: 'integer', minimum: 0, maximum: 65_535 },
+    })
+      .prefault('127.0.0.1:4020')
+      .describe('The port, or host and port, to listen on. Port 0 takes any free one.'),
+    publicUrl: scalar(parseOrigin, url)
+      .optional()
+      .describe("The origin at which buyers reach the gateway. Without it, each request's Host is believed."),
+    database: scalar(parseDatabase, { remedy: 'write a path such as ./scrip.db, or a postgres:// URL' })
+      .prefault('./scrip.db')
+      .describe("A SQLite file, relative to this file's folder, or a postgres:// URL."),
+    payTo: address.describe('The address that receives payments.'),
+    cors: oneOrMore(
+      scalar(parseCors, { remedy: corsRemedy, also: { type: 'boolean', not: { const: true } } }),
+      corsRemedy,
+      0,
+    )
+      .prefault('*')
+      .describe('The origins whose pages may call: *, an origin, a list of them, or false.'),
+    trustedProxies: oneOrMore(scalar(parseProxy, { remedy: proxyRemedy }), proxyRemedy, 0)
+      .prefault([])
+      .describe('Addresses and CIDR ranges whose X-Forwarded-For is believed.'),
+    lease: duration('1s', '1d')
+      .prefault('10s')
+      .describe("How long a dead node's holds wait before another node takes them over."),
+    keepAnswers: duration().prefault('24h').describe('How long an answer is kept for retries.'),
+    limits: limitsSchema
+      .nullish()
+      .transform((limits) => limits ?? limitsSchema.parse({}))
+      .describe('Input past a limit is refused.'),
+    chains: someOf(networkKey, chainSchema, 'write at least one chain, such as eip155:8453, with its rpcUrl').describe(
+      'The networks that buyers may pay on, by CAIP-2 id.',
+    ),
+    services: z
+      .record(name, serviceSchema, { error: 'write each service under its name, with no leading -' })
+      .nullish()
+      .describe('The APIs that are sold, by name.'),
+    offers: z
+      .record(name, offerSchema, { error: 'write each offer under its id, with no leading -' })
+      .nullish()
+      .describe('The vouchers that are sold, by id.'),
+  },
+  'write key: value lines, with at least payTo and chains; scrip init writes a config to start from',
+).meta({ title: 'scrip.yaml', description: 'What Scrip sells, and how it is paid.' })
