@@ -1,0 +1,55 @@
+import { encodeFunctionData } from 'viem/utils'
+import type { Address } from '../../values/address.js'
+import { localNetwork, multicallAddress, usdcByNetwork } from '../../values/network.js'
+import { DevUsdc, Multicall3 } from '../artifacts.js'
+import { localAccounts } from './accounts.js'
+import { type Anvil, type AnvilOptions, startAnvil } from './anvil.js'
+import { createOperator, type Operator } from './operator.js'
+
+export interface LocalChain extends Anvil {
+  /** Mints `units` of USDC for `address`, on top of what it holds. */
+  fund(address: Address, units: bigint): Promise<void>
+}
+
+const usdc = usdcByNetwork[localNetwork].address
+
+/** 10,000 USDC. */
+const startingUnits = 10_000_000_000n
+
+/**
+ * Starts a throwaway chain on loopback that looks like Base Sepolia to a client: the same id, and USDC and Multicall3
+ * at their usual addresses. Each of `localAccounts` has gas and 10,000 USDC.
+ *
+ * @example
+ * const chain = await startLocalChain()
+ * await chain.fund(buyer, 5_000_000n)
+ * await chain.stop()
+ */
+export function startLocalChain(options: AnvilOptions = {}): Promise<LocalChain> {
+  return startChainWith(options, async (operator) => {
+    await operator.place(usdc, DevUsdc.bytecode)
+    await operator.place(multicallAddress, Multicall3.bytecode)
+  })
+}
+
+/** A local chain with other contracts. `install` must leave a token at USDC's address that the operator may `mint`. */
+export async function startChainWith(
+  options: AnvilOptions,
+  install: (operator: Operator) => Promise<void>,
+): Promise<LocalChain & { readonly operator: Operator }> {
+  const anvil = await startAnvil(options)
+  try {
+    await anvil.rpc('anvil_setLoggingEnabled', [false])
+    const operator = await createOperator(anvil)
+    await install(operator)
+    const fund = async (address: Address, units: bigint) => {
+      if (units === 0n) return
+      await operator.send(usdc, encodeFunctionData({ abi: DevUsdc.abi, functionName: 'mint', args: [address, units] }))
+    }
+    for (const { address } of localAccounts) await fund(address, startingUnits)
+    return { ...anvil, fund, operator }
+  } catch (error) {
+    await anvil.stop()
+    throw error
+  }
+}
