@@ -1,0 +1,100 @@
+import { assetOf, costOf, payableAssets } from '../../client/assets.js'
+import { readUrl } from '../../client/call.js'
+import type { Offer } from '../../client/index.js'
+import { printable } from '../../client/printable.js'
+import { formatMoney } from '../../values/money.js'
+import type { Network } from '../../values/network.js'
+import { InputError, Problem } from '../../values/problem.js'
+import { print } from '../output.js'
+import { openBuyer, readAmountFlag, readNetworkFlag, requireWallet } from './environment.js'
+import { describeBalance, describeEnd, describeReceipt, formatCredits, quoted, table } from './text.js'
+
+export interface BuyOptions {
+  readonly max?: string
+  readonly network?: string
+  readonly json?: boolean
+}
+
+export async function buy(typed: string, named: string | undefined, options: BuyOptions): Promise<void> {
+  const { origin, pathname } = readUrl(typed)
+  const id = offerIdOf(pathname, named)
+  const networks = readNetworkFlag(options.network)
+  const typedMax = readAmountFlag('--max', options.max)
+  const buyer = openBuyer({ networks })
+  if (id === undefined) {
+    const offers = await buyer.offers(origin)
+    return print(options, { offers }, describeOffers(origin, offers))
+  }
+
+  requireWallet('A voucher needs a holder')
+  const max = typedMax ?? listedCost(origin, id, await buyer.offers(origin), networks)
+  const { voucher, key, receipt } = await buyer.accept(origin, id, { max }).catch((error: unknown) => {
+    if (!(error instanceof Problem) || !['outcome_unknown', 'answer_cut_short'].includes(error.code)) throw error
+    const advice = `Before buying again, look for the voucher with: scrip vouchers ${origin}`
+    throw new Problem(error.status, error.code, `${error.message} ${advice}`)
+  })
+  const lines = [
+    printable(`Voucher ${voucher.id}: ${describeBalance(voucher)}, ${describeEnd(voucher)}`),
+    ...(receipt && buyer.spent > 0n ? [describeReceipt(receipt, buyer.spent)] : []),
+    `Key: ${key}`,
+    `It is stored, and scrip call will use it at ${origin}.`,
+  ]
+  print(options, { voucher, key, receipt: receipt ?? null }, lines.join('\n'))
+}
+
+function offerIdOf(pathname: string, named: string | undefined): string | undefined {
+  const segment = /^\/scrip\/v1\/offers\/([^/]+)\/accept\/?$/.exec(pathname)?.[1]
+  if (segment === undefined) return named
+  if (named !== undefined && encodeURIComponent(named) !== segment) {
+    throw new InputError(`the URL names the offer ${segment}, and the argument ${named}: give only one`)
+  }
+  try {
+    return decodeURIComponent(segment)
+  } catch {
+    throw new InputError(`the offer ${segment} in the URL has a broken escape: write a percent sign as %25`)
+  }
+}
+
+/** The catalogue's price in the token that the buyer would choose, so that the 402 cannot ask for more. */
+function listedCost(origin: string, id: string, offers: readonly Offer[], networks: Network[] | undefined): bigint {
+  const offer = offers.find((candidate) => candidate.id === id)
+  if (!offer) {
+    const detail = `${origin} has no offer ${JSON.stringify(id)}. List its offers with: scrip buy ${origin}`
+    throw new Problem(404, 'offer_not_found', detail)
+  }
+  const assets = payableAssets([], networks)
+  for (const price of offer.prices) {
+    const asset = assetOf(price, assets)
+    if (asset) return costOf(price.amount, asset)
+  }
+  return 0n
+}
+
+function describeOffers(origin: string, offers: readonly Offer[]): string {
+  if (offers.length === 0) return `${origin} has no offers. Pay for each call with scrip call.`
+  const rows = offers.map((offer) => [
+    offer.id,
+    describePrices(offer),
+    offer.credits === null ? 'unlimited calls' : formatCredits(offer.credits),
+    offer.duration === null ? 'no expiry' : formatSeconds(offer.duration),
+    offer.services?.join(', ') ?? 'all',
+    offer.description ?? '',
+  ])
+  const heading = ['OFFER', 'PRICE', 'GIVES', 'LASTS', 'SERVICES', '']
+  return `${table([heading, ...rows])}\n\nBuy one with: scrip buy ${origin} ${quoted(offers[0]?.id ?? '')}`
+}
+
+function describePrices({ prices, trial }: Offer): string {
+  const assets = payableAssets()
+  const amounts = prices.map((price) => {
+    const asset = assetOf(price, assets)
+    return `${asset ? formatMoney(price.amount, asset) : `${price.amount} units of ${price.asset}`} on ${price.network}`
+  })
+  return `${amounts.join(' or ') || 'free'}${trial ? ', once' : ''}`
+}
+
+function formatSeconds(seconds: number): string {
+  const units = { d: 86_400, h: 3600, m: 60 }
+  const [name, size] = Object.entries(units).find(([, size]) => seconds % size === 0) ?? ['s', 1]
+  return `${seconds / size}${name}`
+}

@@ -1,0 +1,85 @@
+import { isUtf8 } from 'node:buffer'
+import { pipeline } from 'node:stream/promises'
+import { readUrl } from '../../client/call.js'
+import { faultOf } from '../../client/delivery.js'
+import { openVoucher, type Receipt, receiptOf } from '../../client/index.js'
+import { describeRefusal, problemOf, reasonOf } from '../../client/refusal.js'
+import { Problem } from '../../values/problem.js'
+import { print } from '../output.js'
+import { openBuyer, readAmountFlag, readCountFlag, readNetworkFlag } from './environment.js'
+import { jsonText, type RequestFlags, readRequest } from './request.js'
+import { describeReceipt } from './text.js'
+
+export interface CallOptions extends RequestFlags {
+  readonly max?: string
+  readonly budget?: string
+  readonly network?: string[]
+  readonly key?: string
+  readonly retries?: string
+  readonly json?: boolean
+}
+
+export async function call(typed: string, options: CallOptions): Promise<void> {
+  const url = readUrl(typed)
+  const retries = options.retries === undefined ? undefined : Number(readCountFlag('--retries', options.retries))
+  const limits = {
+    maxPerCall: readAmountFlag('--max', options.max),
+    budget: readAmountFlag('--budget', options.budget),
+    networks: readNetworkFlag(options.network),
+  }
+  const { key } = options
+  const caller = key === undefined ? openBuyer({ ...limits, retries }) : openVoucher(url, key, { retries })
+  const response = await caller.fetch(url, await readRequest(options)).catch(inFlags)
+
+  const receipt = receiptOf(response)
+  const problem = await problemOf(response)
+  if (response.status >= 400) process.exitCode = 1
+  if (options.json) return printWhole(response, receipt, reasonOf(response, problem)).catch(brokeOff)
+
+  // The receipt goes first, so that it is seen even if the body breaks off or never ends.
+  if (receipt) process.stderr.write(`${describeReceipt(receipt, 'spent' in caller ? caller.spent : 0n)}\n`)
+  if (response.status >= 400) {
+    process.stderr.write(`${describeRefusal(response, problem)}${problem ? `: ${problem.message}` : ''}\n`)
+  }
+  if (response.body) await pipeline(response.body, process.stdout, { end: false }).catch(brokeOff)
+  if (process.stdout.isTTY) process.stdout.write('\n')
+}
+
+async function printWhole(response: Response, receipt: Receipt | undefined, reason: string | undefined) {
+  const bytes = Buffer.from(await response.arrayBuffer())
+  const head = {
+    status: response.status,
+    reason,
+    receipt: receipt ?? null,
+    headers: Object.fromEntries(response.headers),
+  }
+  const json = /[/+]json\b/i.test(response.headers.get('content-type') ?? '') ? jsonText(bytes) : undefined
+  if (json === undefined) {
+    const encoding = isUtf8(bytes) ? 'utf8' : 'base64'
+    return print({ json: true }, { ...head, encoding, body: bytes.toString(encoding) }, '')
+  }
+  // The body is set in as it came. Parsing it would round numbers of more than 15 digits.
+  const rest = JSON.stringify({ ...head, encoding: 'json' }, (_, value) =>
+    typeof value === 'bigint' ? `${value}` : value,
+  )
+  process.stdout.write(`${rest.slice(0, -1)},"body":${json.replace(/[\r\n]\s*/g, '')}}\n`)
+}
+
+/** The library's remedies, in the words of the command line. */
+function inFlags(error: unknown): never {
+  const remedies: Readonly<Record<string, string>> = {
+    wallet_required: "Set SCRIP_KEY to your wallet's private key, or pass a voucher's key with --key.",
+    over_cap: 'Raise the cap with --max.',
+    over_budget: 'Raise it with --budget.',
+  }
+  const remedy = error instanceof Problem && remedies[error.code]
+  if (!remedy) throw error
+  throw new Problem(error.status, error.code, error.message.replace(/(?<=\. )[^.]+\.$/, remedy))
+}
+
+function brokeOff(error: NodeJS.ErrnoException): void {
+  // The reader of a pipe, such as `head`, has all that it wants.
+  if (error.code === 'EPIPE') return
+  if (error instanceof Problem || error.syscall === 'write') throw error
+  throw new Problem(502, 'answer_cut_short', `The answer broke off (${faultOf(error)}). Call again.`)
+}

@@ -1,0 +1,79 @@
+import { z } from 'zod'
+import { addressPattern, toAddress } from '../values/address.js'
+import type { Network } from '../values/network.js'
+
+export const units = z
+  .string()
+  .regex(/^\d{1,77}$/)
+  .transform(BigInt)
+
+export const address = z.string().regex(addressPattern).transform(toAddress)
+
+export const time = z.iso.datetime({ offset: true }).transform((text) => new Date(text))
+
+/** Only what can stand in a header, and never a wallet's private key. */
+export const voucherKeyPattern = /^scrip_[\w.~+/=-]{1,512}$/
+
+const key = z.string().regex(voucherKeyPattern)
+
+// A seller's word on a token's symbol and decimals is not read: the buyer knows the tokens that it pays in.
+const price = z.object({
+  network: z.string().transform((text) => text as Network),
+  asset: address,
+  amount: units,
+  payTo: address,
+})
+
+const offer = z.object({
+  id: z.string(),
+  description: z.string().nullable(),
+  credits: units.nullable(),
+  duration: z.coerce.number().nonnegative().nullable(),
+  trial: z.boolean(),
+  services: z.array(z.string()).nullable(),
+  prices: z.array(price).default([]),
+})
+
+export const voucher = z.object({
+  id: z.string(),
+  offer: z.string(),
+  holder: address,
+  credits: units.nullable(),
+  granted: units.nullable(),
+  services: z.array(z.string()).nullable(),
+  createdAt: time,
+  expiresAt: time.nullable(),
+  revokedAt: time.nullable(),
+})
+
+export const keyRecord = z.object({
+  id: z.string(),
+  label: z.string().nullable(),
+  creditLimit: units.nullable(),
+  spent: units.nullable(),
+  createdAt: time,
+  expiresAt: time.nullable(),
+  revokedAt: time.nullable(),
+})
+
+export const catalogue = z.object({ offers: z.array(offer) })
+export const purchase = z.object({ voucher, key })
+export const voucherPage = z.object({ vouchers: z.array(voucher), next: z.string().nullable() })
+export const keyList = z.object({ keys: z.array(keyRecord) })
+export const newKey = keyRecord.extend({ key })
+
+// Each part goes into a text that the wallet signs, so none may hold a line of its own.
+export const holderChallenge = z.object({
+  nonce: z.string().regex(/^\w{8,512}$/),
+  chainId: z.int().positive(),
+  issuedAt: z.iso.datetime({ offset: true }),
+})
+
+/** `duration` is in seconds. A free offer has no `prices`. `services` is null for all of them. */
+export type Offer = z.output<typeof offer>
+
+/** `credits` is what is left, or null on a voucher limited by time alone. */
+export type Voucher = z.output<typeof voucher>
+
+/** What an exchange knows of one of a voucher's keys. */
+export type KeyRecord = z.output<typeof keyRecord>
