@@ -56,7 +56,8 @@ export function readPrices(draft: Draft, path: Path, price: Money | 'free' | und
 function readAsset(draft: Draft, network: Network): Asset | undefined {
   const typed = draft.read(assetSchema, ['chains', network, 'asset'])
   if (!typed) return undefined
-  const { address, name, version, decimals, symbol }: Partial<Asset> = { ...usdcByNetwork[network], ...typed }
+  const given = Object.fromEntries(Object.entries(typed).filter(([, value]) => value !== undefined))
+  const { address, name, version, decimals, symbol }: Partial<Asset> = { ...usdcByNetwork[network], ...given }
   if (address && name && version && decimals !== undefined && symbol)
     return { address, name, version, decimals, symbol }
   const missing = Object.entries({ address, name, version, decimals, symbol }).filter(

@@ -87,13 +87,16 @@ export function size(smallest: string, largest: string) {
   return scalar(parse, { remedy: 'write a size such as 16KB or 10MB', pattern: String.raw`\d[\d.]*\s*[A-Za-z]*`, also })
 }
 
+/** Empty text counts as absent. */
 export function text(maxLength: number) {
-  const remedy = `write text of 1 to ${maxLength} characters, in quotes if it starts with [ or {`
   const parse = (typed: string) => {
-    if (typed === '') refuse(remedy)
-    return [...typed].length <= maxLength ? typed : refuse(`shorten it to ${maxLength} characters`)
+    if (/[^\P{Cc}\t\n\r]/u.test(typed)) refuse('remove the control character')
+    return [...typed].length <= maxLength ? typed || undefined : refuse(`shorten it to ${maxLength} characters`)
   }
-  return scalar(parse, { remedy, also: { type: 'number', maxLength } })
+  return scalar(parse, {
+    remedy: 'write text, in quotes if it starts with [ or {',
+    also: { type: 'number', maxLength },
+  })
 }
 
 export const flag = scalar(

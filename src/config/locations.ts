@@ -41,7 +41,7 @@ export function parseOrigin(text: string): string {
 export function parseDatabase(text: string): string {
   if (/^postgres(ql)?:\/\//i.test(text)) {
     // The host is left out when a socket is named in the query.
-    if (!URL.canParse(text.replace('@/', '@localhost/'))) {
+    if (text.includes('#') || !URL.canParse(text.replace('@/', '@localhost/'))) {
       throw new InputError('it is not a valid URL: check its port, and percent-encode any / ? or # in its password')
     }
     return text.replace(/^\w+/, 'postgres')

@@ -30,7 +30,11 @@ const url = {
   pattern: String.raw`[Hh][Tt][Tt][Pp][Ss]?://\S+`,
 }
 const timeout = duration(undefined, '1d')
-const description = text(500).optional().describe('Shown to buyers. At most 500 characters.')
+const description = text(500)
+  .nullable()
+  .transform((typed) => typed ?? undefined)
+  .optional()
+  .describe('Shown to buyers. At most 500 characters.')
 const credits = (fewest: number) => integer(fewest).transform(BigInt)
 
 const name = z.string().regex(/^(?!\.+$)[\w.-]{1,64}$/, {

@@ -47,7 +47,6 @@ class YamlWalk {
     if (isAlias(node)) return this.build(this.#follow(node, line), line, depth)
     const text = isScalar(node) ? textOf(node) : undefined
     this.#limits.count(line, depth, text)
-    if (text?.includes('\uFFFD')) throw this.faults.fatal(line, 'has bytes that are not UTF-8: save the file as UTF-8')
     if (isMap(node)) return { line, value: this.#entries(node, line, depth + 1) }
     if (isSeq(node))
       return { line, value: node.items.map((item) => this.build(item, this.#line(item, line), depth + 1)) }
