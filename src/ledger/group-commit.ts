@@ -1,0 +1,122 @@
+import type { Waiter } from '../values/coalesce.js'
+import type { Log } from '../values/log.js'
+import { messageOf, Problem } from '../values/problem.js'
+import type { Engine, Sql } from './engines/engine.js'
+
+/** One kind of write, done for many callers at once. A refusal is an output: throwing undoes the whole commit. */
+export interface Operation<Input, Output> {
+  locks?(input: Input): readonly string[]
+  apply(sql: Sql, inputs: Input[]): Promise<readonly Output[]>
+  /** No answer waits for it, so it may wait a moment for a commit to ride on. */
+  readonly unhurried?: boolean
+}
+
+type Queue = Map<Operation<unknown, unknown>, Waiter<unknown, unknown>[]>
+
+const mostPerOperation = 512
+const unhurriedDelay = 10
+
+/** Gathers the writes of one event-loop turn into one transaction, so that they share one disk sync. */
+export class GroupCommit {
+  readonly #engine: Engine
+  readonly #log: Log
+  readonly #queue: Queue = new Map()
+  #running: Promise<void> | undefined
+  #hurried = false
+  #timer: NodeJS.Timeout | undefined
+
+  constructor(engine: Engine, log: Log) {
+    this.#engine = engine
+    this.#log = log
+  }
+
+  /** Each call of the result resolves once its write is durable. */
+  batched<Input, Output>(operation: Operation<Input, Output>): (input: Input) => Promise<Output> {
+    return (input) =>
+      new Promise((resolve, reject) => {
+        const waiter = { input, resolve, reject }
+        const waiters = this.#queue.get(operation)
+        if (waiters) waiters.push(waiter)
+        else this.#queue.set(operation, [waiter])
+        if (operation.unhurried) this.#timer ??= setTimeout(() => this.#hurry(), unhurriedDelay)
+        else this.#hurry()
+      })
+  }
+
+  /** A write of its own, in the same commit as whatever else is waiting. */
+  write<T>(locks: readonly string[], work: (sql: Sql) => Promise<T>): Promise<T> {
+    return this.batched<undefined, T>({ locks: () => locks, apply: async (sql) => [await work(sql)] })(undefined)
+  }
+
+  async drain(): Promise<void> {
+    while (this.#queue.size > 0 || this.#running) {
+      this.#hurry()
+      await this.#running
+    }
+  }
+
+  #hurry(): void {
+    this.#hurried = true
+    this.#running ??= this.#run()
+  }
+
+  async #run(): Promise<void> {
+    while (this.#hurried) {
+      await new Promise(setImmediate)
+      clearTimeout(this.#timer)
+      this.#timer = undefined
+      const batch: Queue = new Map()
+      for (const [operation, waiters] of this.#queue) {
+        batch.set(operation, waiters.splice(0, mostPerOperation))
+        if (waiters.length === 0) this.#queue.delete(operation)
+      }
+      this.#hurried = this.#queue.size > 0
+      if (batch.size > 0) await this.#commit(batch)
+    }
+    this.#running = undefined
+  }
+
+  async #commit(batch: Queue): Promise<void> {
+    const steps = [...batch]
+    const locks = this.#engine.dialect === 'sqlite' ? [] : locksOf(batch)
+    let stage = 'begin' as 'begin' | 'apply' | 'commit'
+    try {
+      const outputs = await this.#engine.transaction(locks, async (sql) => {
+        stage = 'apply'
+        const results: (readonly unknown[])[] = []
+        for (const [operation, waiters] of steps) results.push(await operation.apply(sql, waiters.map(inputOf)))
+        stage = 'commit'
+        return results
+      })
+      for (const [step, [, waiters]] of steps.entries()) {
+        for (const [index, waiter] of waiters.entries()) waiter.resolve(outputs[step]?.[index])
+      }
+    } catch (error) {
+      const singles = steps.flatMap(([operation, waiters]) => waiters.map((waiter) => ({ operation, waiter })))
+      // Nothing was written, so each may try alone and one bad write fails only itself. A failed commit may
+      // have been written after all, and is never repeated.
+      if (stage === 'apply' && singles.length > 1) {
+        for (const { operation, waiter } of singles) await this.#commit(new Map([[operation, [waiter]]]))
+        return
+      }
+      const problem = ledgerUnavailable(this.#log, error)
+      for (const { waiter } of singles) waiter.reject(problem)
+    }
+  }
+}
+
+function inputOf(waiter: Waiter<unknown, unknown>): unknown {
+  return waiter.input
+}
+
+function locksOf(batch: Queue): string[] {
+  return [...batch].flatMap(([operation, waiters]) => waiters.flatMap(({ input }) => operation.locks?.(input) ?? []))
+}
+
+/** Logs an engine's error, and gives what a caller may be told of it. */
+export function ledgerUnavailable(log: Log, error: unknown): Problem {
+  log.error({ error: messageOf(error) }, 'the ledger failed')
+  return new Problem(503, 'ledger_unavailable', 'The ledger did not answer. Retry with the same credential and key.', {
+    retryAfter: 1,
+  })
+}

@@ -1,0 +1,78 @@
+import type { Address } from '../values/address.js'
+import type { Price } from '../values/network.js'
+import type { Problem } from '../values/problem.js'
+import type { Key, Voucher } from './vouchers.js'
+
+/** Everything that one call reserves. It is placed whole or not at all. */
+export interface Hold {
+  /** Also the id of the charge, the payment and the journal entry that it may become. */
+  readonly id: string
+  /** The route or offer that it is for. */
+  readonly memo: string
+  readonly credits?: CreditClaim | undefined
+  readonly payment?: PaymentClaim | undefined
+  /** A voucher that comes alive in the same commit as the charge. */
+  readonly grant?: { readonly voucher: Voucher; readonly key: Key; readonly trial: boolean } | undefined
+  /** Present when the call carries an idempotency key. */
+  readonly attempt?: { readonly id: string; readonly request: string } | undefined
+}
+
+export interface CreditClaim {
+  readonly voucher: string
+  readonly key: Key
+  readonly service: string
+  readonly amount: bigint
+}
+
+/** A payment that a rail has verified. */
+export interface PaymentClaim extends Price {
+  /** The decoded, normalised identity of the authorization: the same on every wire that could carry it. */
+  readonly claim: string
+  readonly rail: string
+  /** Names the settler that understands `evidence`. */
+  readonly method: string
+  readonly evidence: string
+  readonly payer: Address
+  readonly expiresAt: number
+  readonly funds: Funds
+  /** Settle after the answer, as long as the payer then owes no more than this. */
+  readonly deferUpTo?: bigint | undefined
+}
+
+/** A payer's balance as of a block. */
+export interface Funds {
+  readonly balance: bigint
+  readonly block: number
+  /** Claims that the ledger may still count as open, but that this balance has already paid. */
+  readonly reflects?: ReadonlySet<string>
+}
+
+/** What was charged. It is stored as JSON, so amounts are decimal strings. */
+export interface Receipt {
+  readonly id: string
+  readonly payment?: {
+    readonly rail: string
+    readonly network: string
+    readonly payer: Address
+    readonly amount: string
+    /** Absent while a deferred payment waits to be settled. */
+    readonly transaction?: string | undefined
+  }
+  readonly credits?: {
+    readonly charged: string
+    /** Absent on a voucher limited by time alone. */
+    readonly remaining?: string | undefined
+    readonly keyRemaining?: string | undefined
+    readonly expiresAt?: number | undefined
+  }
+}
+
+/**
+ * One part of placing a batch of holds. It has read what it needs; it decides each hold in memory, in the light
+ * of those taken before it, and then writes once.
+ */
+export interface Desk {
+  refuse(hold: Hold): Problem | undefined
+  take(hold: Hold): void
+  save(): Promise<void>
+}

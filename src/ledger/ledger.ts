@@ -1,0 +1,121 @@
+import { existsSync } from 'node:fs'
+import { type Clock, repeat } from '../values/clock.js'
+import type { Log } from '../values/log.js'
+import { InputError } from '../values/problem.js'
+import { Attempts } from './attempts.js'
+import type { Engine } from './engines/engine.js'
+import { GroupCommit, ledgerUnavailable } from './group-commit.js'
+import { Holds } from './holds.js'
+import { Leases } from './leases.js'
+import { migrate } from './migrations.js'
+import { Payments } from './payments.js'
+import { prune } from './prune.js'
+import { type Count, countInLedger, countInMemory } from './rates.js'
+import type { Store } from './store.js'
+import { Transactions } from './transactions.js'
+import { Vouchers } from './vouchers.js'
+
+export interface LedgerOptions {
+  /** A file path, or a `postgres://` URL. */
+  readonly database: string
+  /** A gateway is an `owner`, and a file has one at most. A `tool` works beside it and leaves its work alone. */
+  readonly role: 'owner' | 'tool'
+  readonly lease: number
+  readonly keepAnswers: number
+  readonly now: Clock
+  readonly log: Log
+}
+
+const pruneEvery = 60_000
+
+/** The durable books: the same code on SQLite and PostgreSQL. Every write resolves once it is on disk. */
+export class Ledger {
+  readonly holds: Holds
+  readonly payments: Payments
+  readonly vouchers: Vouchers
+  readonly attempts: Attempts
+  readonly transactions: Transactions
+  readonly count: Count
+  readonly store: Store
+  readonly #closing = new AbortController()
+  readonly #chores: Promise<void>[] = []
+
+  /** Opens a ledger, and brings its format up to date. */
+  static async open(options: LedgerOptions): Promise<Ledger> {
+    const engine = await openEngine(options.database, options.role)
+    try {
+      await migrate(engine, options.now())
+      const ledger = new Ledger(engine, options)
+      await ledger.#start(options.role)
+      return ledger
+    } catch (error) {
+      await engine.close()
+      throw error
+    }
+  }
+
+  private constructor(
+    readonly engine: Engine,
+    { lease, keepAnswers, now, log }: LedgerOptions,
+  ) {
+    const unavailable = (error: unknown) => Promise.reject(ledgerUnavailable(log, error))
+    const store: Store = {
+      read: <Found>(...query: Parameters<Store['read']>) => engine.all<Found>(...query).catch(unavailable),
+      commits: new GroupCommit(engine, log),
+      leases: new Leases(lease, now),
+      now,
+      keepAnswers,
+    }
+    this.store = store
+    this.holds = new Holds(store)
+    this.payments = new Payments(store)
+    this.vouchers = new Vouchers(store)
+    this.attempts = new Attempts(store)
+    this.transactions = new Transactions(store)
+    this.count = engine.dialect === 'sqlite' ? countInMemory() : countInLedger(store)
+  }
+
+  /** How often orphans are looked for. */
+  get sweepEvery(): number {
+    return Math.min(1000, this.store.leases.length / 4)
+  }
+
+  /** Uses up something that is good once. False when it was used before. */
+  async claimOnce(id: string, expiresAt: number): Promise<boolean> {
+    const text = 'INSERT INTO claims (id, expires_at) VALUES (?, ?) ON CONFLICT DO NOTHING'
+    return (await this.store.commits.write([], (sql) => sql.run(text, [id, expiresAt]))) > 0
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort()
+    await Promise.all(this.#chores)
+    await this.store.commits.drain()
+    await this.engine.close()
+  }
+
+  async #start(role: LedgerOptions['role']): Promise<void> {
+    const { commits, leases } = this.store
+    const { signal } = this.#closing
+    // A failure has been logged where it happened, and the next round tries again.
+    const every = (ms: number, task: () => Promise<unknown>) => this.#chores.push(repeat(ms, signal, task, () => {}))
+    if (role === 'owner') {
+      if (this.engine.dialect === 'sqlite') await commits.write([], (sql) => leases.endAll(sql))
+      while ((await this.holds.sweep()) > 0);
+      every(this.sweepEvery, () => this.holds.sweep())
+      every(pruneEvery, () => prune(this.store, signal))
+    }
+    every(leases.length / 4, async () => leases.idle || commits.write([], (sql) => leases.renew(sql)))
+  }
+}
+
+export function isPostgres(database: string): boolean {
+  return /^postgres(ql)?:\/\//i.test(database)
+}
+
+async function openEngine(database: string, role: LedgerOptions['role']): Promise<Engine> {
+  if (isPostgres(database)) return (await import('./engines/postgres.js')).openPostgres(database, role)
+  if (role === 'tool' && !existsSync(database)) {
+    throw new InputError(`There is no ledger at ${database}. Check \`database\` in the config.`)
+  }
+  return (await import('./engines/sqlite.js')).openSqlite(database, role)
+}

@@ -1,0 +1,186 @@
+import type { Address } from '../values/address.js'
+import { coalesce } from '../values/coalesce.js'
+import type { Network, Price } from '../values/network.js'
+import type { Sql } from './engines/engine.js'
+import { claimStates } from './funds.js'
+import type { Receipt } from './hold.js'
+import { completeCharges, type HoldRow, listAsOwed, paymentReceipt, releaseHolds } from './holds.js'
+import { type Entry, post } from './journal.js'
+import type { Store } from './store.js'
+
+/** What a settler needs to know of a payment. */
+export interface Payment extends Price {
+  readonly id: string
+  readonly rail: string
+  readonly method: string
+  readonly payer: Address
+  readonly evidence: string
+  /** The payment was unspent at this block, so its trace on chain comes later. */
+  readonly fromBlock: number
+}
+
+export interface PaymentRecord extends Payment {
+  /** `due` is deferred and not yet sent. From `sent` on, only the chain can say how it ends. */
+  readonly state: 'held' | 'due' | 'sent' | 'settled' | 'failed'
+  readonly memo: string
+  /** The id of the last of our transactions that carried it. */
+  readonly sentAs: string | undefined
+  readonly transaction: string | undefined
+  readonly reason: string | undefined
+}
+
+export interface PaymentRow {
+  id: string
+  state: PaymentRecord['state']
+  rail: string
+  method: string
+  network: Network
+  asset: Address
+  payer: Address
+  pay_to: Address
+  amount: string
+  memo: string
+  evidence: string
+  from_block: number
+  sent_as: string | null
+  tx_hash: string | null
+  reason: string | null
+}
+
+interface Settlement {
+  readonly id: string
+  readonly transaction: string
+  readonly block: number
+}
+
+/** Payments from the moment they are held. They are claimed by a hold; see `funds.ts`. */
+export class Payments {
+  readonly #store: Store
+  /** Books a payment that the chain shows was made, and captures its hold. Booking it again changes nothing. */
+  readonly settle: (settlement: Settlement) => Promise<Receipt | undefined>
+  /** The state of the payment that holds a claim, if one does. */
+  readonly claimState: (claim: string) => Promise<string | undefined>
+
+  constructor(store: Store) {
+    this.#store = store
+    this.settle = store.commits.batched({ apply: (sql, inputs: Settlement[]) => settle(sql, store.now(), inputs) })
+    this.claimState = coalesce(async (claims: string[]) => {
+      const states = await claimStates({ all: store.read }, claims)
+      return claims.map((claim) => states.get(claim))
+    }, 512)
+  }
+
+  async get(id: string): Promise<PaymentRecord | undefined> {
+    return (await this.#store.read<PaymentRow>('SELECT * FROM payments WHERE id = ?', [id])).map(toPayment)[0]
+  }
+
+  /** Keeps a payment's lease alive for as long as `work` follows it. */
+  async follow<T>(id: string, work: () => Promise<T>): Promise<T> {
+    const { payments } = this.#store.leases
+    payments.add(id)
+    try {
+      return await work()
+    } finally {
+      payments.delete(id)
+    }
+  }
+
+  /**
+   * Marks payments as carried by a transaction, in the commit that records it. Returns those that may be sent:
+   * one whose hold was released meanwhile must not be.
+   */
+  async markSent(sql: Sql, ids: readonly string[], transaction: string): Promise<Set<string>> {
+    await sql.run("UPDATE holds SET state = 'settling' WHERE id IN ? AND state = 'held'", [ids])
+    const rows = await sql.all<{ id: string }>(
+      `UPDATE payments SET state = 'sent', sent_as = ?, lease_until = ?
+       WHERE id IN ? AND block IS NULL RETURNING id`,
+      [transaction, this.#store.leases.until, ids],
+    )
+    return new Set(rows.map((row) => row.id))
+  }
+
+  /**
+   * Closes a payment that was not made, and releases its hold. Its claim stays spent.
+   * False when it has been closed, or sent again, since `record` was read.
+   */
+  fail({ id, sentAs = '' }: PaymentRecord, reason: string): Promise<boolean> {
+    return this.#store.commits.write([], async (sql) => {
+      const changed = await sql.run(
+        `UPDATE payments SET state = 'failed', reason = ?, block = 0, lease_until = NULL, closed_at = ?
+         WHERE id = ? AND block IS NULL AND coalesce(sent_as, '') = ?`,
+        [reason, this.#store.now(), id, sentAs],
+      )
+      if (changed > 0) for (const state of ['held', 'settling']) await releaseHolds(sql, this.#store.now(), [id], state)
+      return changed > 0
+    })
+  }
+
+  /** Takes over the open payments on a network that no node is following. */
+  async adopt(network: Network, method: string): Promise<PaymentRecord[]> {
+    const { commits, leases, read } = this.#store
+    const ids = await leases.orphans(read, 'payments', 'network = ? AND method = ?', [network, method])
+    if (ids.length === 0) return []
+    return (await commits.write([], (sql) => leases.take<PaymentRow>(sql, 'payments', ids))).map(toPayment)
+  }
+}
+
+async function settle(sql: Sql, now: number, settlements: Settlement[]): Promise<(Receipt | undefined)[]> {
+  const ids = settlements.map(({ id }) => id)
+  // Holds are locked before payments, here as everywhere.
+  const holds = await sql.all<HoldRow>(
+    "UPDATE holds SET state = 'captured' WHERE id IN ? AND state <> 'captured' RETURNING id, attempt, grants",
+    [ids],
+  )
+  const failed = await sql.all<{ id: string }>(
+    "SELECT id FROM payments WHERE id IN ? AND state = 'failed' AND deferred = 0",
+    [ids],
+  )
+  const booked = await sql.all<Omit<PaymentRow, 'evidence'>>(
+    `UPDATE payments SET state = 'settled', reason = NULL, lease_until = NULL, closed_at = ?
+     WHERE id IN ? AND state <> 'settled' RETURNING id, rail, network, asset, payer, pay_to, amount, memo`,
+    [now, ids],
+  )
+  const fresh = new Map(booked.map((row) => [row.id, row]))
+  const news = settlements.filter(({ id }) => fresh.has(id))
+  await sql.each(
+    `WITH next (id, tx_hash, block) AS (VALUES ?)
+     UPDATE payments SET tx_hash = next.tx_hash, block = next.block::bigint FROM next WHERE payments.id = next.id`,
+    news.map(({ id, transaction, block }) => [id, transaction, block]),
+  )
+  await post(sql, now, booked.map(paymentEntry))
+  // A payment that we gave up on, and someone else then submitted, bought nothing.
+  await listAsOwed(sql, now, failed)
+  const receipts = new Map<string, Receipt>()
+  for (const { id, transaction } of news) {
+    const row = fresh.get(id)
+    if (row) receipts.set(id, paymentReceipt({ ...row, amount: BigInt(row.amount), transaction }))
+  }
+  await completeCharges(sql, now, holds, receipts)
+  return ids.map((id) => receipts.get(id))
+}
+
+/** The journal entry that a settled payment has. */
+export function paymentEntry(row: Omit<PaymentRow, 'evidence'>): Entry {
+  return {
+    id: row.id,
+    kind: 'payment',
+    debit: `wallet:${row.payer}`,
+    credit: `wallet:${row.pay_to}`,
+    unit: `${row.network}/${row.asset}`,
+    amount: BigInt(row.amount),
+    memo: row.memo,
+  }
+}
+
+export function toPayment(row: PaymentRow): PaymentRecord {
+  const { id, state, rail, method, network, asset, payer, memo, evidence } = row
+  return {
+    ...{ id, state, rail, method, network, asset, payer, memo, evidence },
+    payTo: row.pay_to,
+    amount: BigInt(row.amount),
+    fromBlock: row.from_block,
+    sentAs: row.sent_as ?? undefined,
+    transaction: row.tx_hash ?? undefined,
+    reason: row.reason ?? undefined,
+  }
+}

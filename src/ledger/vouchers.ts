@@ -1,0 +1,182 @@
+import type { Address } from '../values/address.js'
+import { coalesce } from '../values/coalesce.js'
+import { Problem } from '../values/problem.js'
+import type { Row, Sql } from './engines/engine.js'
+import { amountOrNone, type Store } from './store.js'
+
+export interface Voucher {
+  readonly id: string
+  readonly offer: string
+  readonly holder: Address
+  /** Absent for all services. */
+  readonly services: readonly string[] | undefined
+  readonly granted: bigint | undefined
+  /** What is left. Absent on a voucher limited by time alone. */
+  readonly credits: bigint | undefined
+  readonly createdAt: number
+  readonly expiresAt: number | undefined
+  readonly revokedAt: number | undefined
+}
+
+export interface Key {
+  /** SHA-256 of the key, which is never stored. */
+  readonly hash: string
+  readonly id: string
+  readonly voucher: string
+  /** The key that made this one. */
+  readonly parent: string | undefined
+  readonly label: string | undefined
+  readonly creditLimit: bigint | undefined
+  /** Counted only against a limit. */
+  readonly spent: bigint | undefined
+  readonly createdAt: number
+  readonly expiresAt: number | undefined
+  readonly revokedAt: number | undefined
+}
+
+export interface Bearer {
+  readonly key: Key
+  readonly voucher: Voucher
+}
+
+interface Dated {
+  id: string
+  created_at: number
+  expires_at: number | null
+  revoked_at: number | null
+}
+
+interface VoucherRow extends Dated {
+  offer: string
+  holder: Address
+  services: string | null
+  granted: string | null
+  credits: string | null
+}
+
+interface KeyRow extends Dated {
+  hash: string
+  voucher: string
+  parent: string | null
+  label: string | null
+  credit_limit: string | null
+  spent: string | null
+}
+
+const mostLiveKeys = 1000
+const selectVouchers = `SELECT id, offer, holder, services, granted, credits, created_at, expires_at, revoked_at
+  FROM vouchers WHERE active = 1`
+
+/** Vouchers and their keys. A voucher is made by a hold's grant, and spent by its credits. */
+export class Vouchers {
+  readonly #store: Store
+  /** The key with this hash and its voucher, revoked or not. */
+  readonly bearer: (hash: string) => Promise<Bearer | undefined>
+
+  constructor(store: Store) {
+    this.#store = store
+    this.bearer = coalesce(async (hashes: string[]) => {
+      const keyRows = await store.read<KeyRow>('SELECT * FROM keys WHERE hash IN ?', [hashes])
+      const rows = await store.read<VoucherRow>(`${selectVouchers} AND id IN ?`, [keyRows.map((row) => row.voucher)])
+      const keys = new Map(keyRows.map((row) => [row.hash, toKey(row)]))
+      const vouchers = new Map(rows.map((row) => [row.id, toVoucher(row)]))
+      return hashes.map((hash) => {
+        const key = keys.get(hash)
+        const voucher = key && vouchers.get(key.voucher)
+        return voucher && { key, voucher }
+      })
+    }, 512)
+  }
+
+  async get(id: string): Promise<Voucher | undefined> {
+    return (await this.#store.read<VoucherRow>(`${selectVouchers} AND id = ?`, [id])).map(toVoucher)[0]
+  }
+
+  /** Oldest first, from the one after the id `after`. */
+  async heldBy(holder: Address, after: string, most: number): Promise<Voucher[]> {
+    const text = `${selectVouchers} AND holder = ? AND id > ? ORDER BY id LIMIT ${most}`
+    return (await this.#store.read<VoucherRow>(text, [holder, after])).map(toVoucher)
+  }
+
+  /** Live keys first, and at most twice as many as may be live. */
+  async keysOf(voucher: string): Promise<Key[]> {
+    const text = `SELECT * FROM keys WHERE voucher = ?
+      ORDER BY (revoked_at IS NOT NULL OR coalesce(expires_at <= ?, false)), id LIMIT ${2 * mostLiveKeys}`
+    return (await this.#store.read<KeyRow>(text, [voucher, this.#store.now()])).map(toKey)
+  }
+
+  async addKey(key: Key): Promise<void> {
+    const problem = await this.#store.commits.write([key.voucher], async (sql) => {
+      const live = await sql.all<{ id: string }>(
+        'SELECT id FROM keys WHERE voucher = ? AND revoked_at IS NULL AND (expires_at IS NULL OR expires_at > ?)',
+        [key.voucher, key.createdAt],
+      )
+      if (key.parent !== undefined && !live.some(({ id }) => id === key.parent)) return keyRevoked()
+      // The holder may always make one, or a thief who fills the voucher with keys would lock the holder out.
+      if (live.length >= (key.parent === undefined ? 2 : 1) * mostLiveKeys) {
+        return new Problem(409, 'too_many_keys', `The voucher has ${live.length} live keys. Revoke some first.`)
+      }
+      await insertKeys(sql, [key])
+      return undefined
+    })
+    if (problem) throw problem
+  }
+
+  /** Revokes a key and all that were made with it. */
+  revokeKey(voucher: string, id: string): Promise<Key | undefined> {
+    return this.#store.commits.write([voucher], async (sql) => {
+      await sql.run(
+        `WITH RECURSIVE family (id) AS (
+           SELECT id FROM keys WHERE voucher = ? AND id = ?
+           UNION SELECT keys.id FROM keys JOIN family ON keys.parent = family.id WHERE keys.voucher = ?
+         )
+         UPDATE keys SET revoked_at = ? WHERE voucher = ? AND revoked_at IS NULL AND id IN (SELECT id FROM family)`,
+        [voucher, id, voucher, this.#store.now(), voucher],
+      )
+      return (await sql.all<KeyRow>('SELECT * FROM keys WHERE voucher = ? AND id = ?', [voucher, id])).map(toKey)[0]
+    })
+  }
+}
+
+export function keyRevoked(): Problem {
+  return new Problem(401, 'key_revoked', "The key was revoked. Ask the voucher's holder for a new one.")
+}
+
+export function insertKeys(sql: Sql, keys: readonly Key[]): Promise<void> {
+  const toRow = (key: Key): Row => {
+    const { parent = null, label = null, creditLimit = null, spent = null, expiresAt = null } = key
+    return [key.hash, key.id, key.voucher, parent, label, creditLimit, spent, key.createdAt, expiresAt]
+  }
+  const text =
+    'INSERT INTO keys (hash, id, voucher, parent, label, credit_limit, spent, created_at, expires_at) VALUES ?'
+  return sql.each(text, keys.map(toRow))
+}
+
+function toVoucher(row: VoucherRow): Voucher {
+  return {
+    id: row.id,
+    offer: row.offer,
+    holder: row.holder,
+    services: row.services === null ? undefined : JSON.parse(row.services),
+    granted: amountOrNone(row.granted),
+    credits: amountOrNone(row.credits),
+    createdAt: row.created_at,
+    expiresAt: row.expires_at ?? undefined,
+    revokedAt: row.revoked_at ?? undefined,
+  }
+}
+
+function toKey(row: KeyRow): Key {
+  return {
+    hash: row.hash,
+    id: row.id,
+    voucher: row.voucher,
+    parent: row.parent ?? undefined,
+    label: row.label ?? undefined,
+    creditLimit: amountOrNone(row.credit_limit),
+    spent: amountOrNone(row.spent),
+    createdAt: row.created_at,
+    expiresAt: row.expires_at ?? undefined,
+    revokedAt: row.revoked_at ?? undefined,
+  }
+}
