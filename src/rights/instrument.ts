@@ -21,4 +21,12 @@ export class Instrument<C extends Capability = Capability> {
     this.holder = terms.holder
     this.rights = terms.rights
   }
+
+  /** The right that unlocks a capability: one that has every member of `wanted`. */
+  rightTo(wanted: Partial<C>): Right<C> | undefined {
+    const members = Object.entries(wanted) as [keyof C, unknown][]
+    return this.rights.find(
+      ({ capability }) => capability === wanted || members.every(([name, value]) => capability[name] === value),
+    )
+  }
 }

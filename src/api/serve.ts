@@ -1,0 +1,86 @@
+import type { Config } from '../config/config.js'
+import { openExchange } from '../exchange/open.js'
+import { Gateway } from '../transports/gateway/gateway.js'
+import { Counter, type Outcome } from '../transports/http/counter.js'
+import type { Clock } from '../values/clock.js'
+import type { Log } from '../values/log.js'
+import { listen } from './listener.js'
+import { createLog } from './logging.js'
+import { Metrics } from './metrics.js'
+import { ownRoutes } from './routes.js'
+import { readSecrets } from './secrets.js'
+
+export interface ServeOptions {
+  /** Where `SCRIP_SIGNER_KEY`, `SCRIP_SECRET` and `SCRIP_ADMIN_TOKEN` are read. By default, the process's own. */
+  readonly env?: Readonly<Record<string, string | undefined>>
+  /** A pino logger fits. By default, JSON lines on standard error. */
+  readonly log?: Log
+  readonly now?: Clock
+}
+
+export interface Server {
+  readonly url: string
+  /** Finishes the calls and settlements in flight, for up to `grace` milliseconds (default 25,000), and stops. */
+  close(options?: { grace?: number }): Promise<void>
+}
+
+/**
+ * Runs an exchange: the gateway and Scrip's own routes. It resolves once it is ready to sell.
+ *
+ * @example
+ * const server = await serve(await readConfig('scrip.yaml'))
+ * console.log(server.url)
+ */
+export async function serve(config: Config, options: ServeOptions = {}): Promise<Server> {
+  const { env = process.env, log = createLog(env), now = Date.now } = options
+  const secrets = readSecrets(config, env)
+  const exchange = await openExchange(config, { ...secrets, now, log })
+  const metrics = new Metrics(exchange)
+  const counter = new Counter(exchange, (outcome) => {
+    metrics.record(outcome)
+    logOutcome(log, outcome)
+  })
+  const gateway = new Gateway(exchange, counter)
+  const api = ownRoutes({ exchange, counter, metrics, adminToken: secrets.adminToken })
+
+  const listener = await listen(config, async (request, response, refusal) => {
+    const visit = counter.visit(request, response)
+    try {
+      if (refusal) throw refusal
+      if (counter.cors.isPreflight(request.method, request.headers)) {
+        response.writeHead(204, counter.cors.preflight(request.headers)).end()
+      } else {
+        await (/^\/scrip($|[/?])/.test(request.url ?? '') ? api(visit) : gateway.handle(visit))
+      }
+    } catch (error) {
+      await counter.refuse(visit, error)
+    }
+  }).catch(async (error) => {
+    await Promise.all([gateway.close(), exchange.close(0)])
+    throw error
+  })
+
+  const signer = exchange.stations[0]?.signer.address
+  log.info({ url: listener.url, payTo: config.payTo, signer, ledger: exchange.ledger.engine.dialect }, 'ready to sell')
+  let closed: Promise<void> | undefined
+  async function close(grace: number): Promise<void> {
+    const end = performance.now() + grace
+    await listener.close(grace)
+    await gateway.close()
+    await exchange.close(Math.max(0, end - performance.now()))
+    log.info({}, 'stopped')
+  }
+  return {
+    url: listener.url,
+    close({ grace = 25_000 } = {}) {
+      closed ??= close(grace)
+      return closed
+    },
+  }
+}
+
+/** The route's pattern stands for the URL, which may hold a buyer's secrets. */
+function logOutcome(log: Log, { memo: route, status, code, receipt, seconds }: Outcome): void {
+  const level = receipt?.payment && code === 'charged' ? 'info' : status >= 500 ? 'warn' : 'debug'
+  log[level]({ route, status, outcome: code, receipt, ms: Math.round(seconds * 1000) }, 'request')
+}

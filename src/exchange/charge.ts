@@ -1,0 +1,71 @@
+import { attemptInProgress } from '../ledger/attempts.js'
+import type { Receipt } from '../ledger/hold.js'
+import { Problem } from '../values/problem.js'
+import { type Applicant, admit } from './admit.js'
+import { identify } from './buyer.js'
+import { type Answer, type Call, discard, type Work } from './call.js'
+import { Delivery } from './delivery.js'
+import type { Exchange } from './exchange.js'
+import type { Listing } from './listings.js'
+import { prepaid, type Reservation } from './reservation.js'
+import { Retry } from './retry.js'
+
+/**
+ * Runs `work` once it is paid for. Work that fails costs the buyer nothing.
+ * Every call on every transport comes through here. A refusal is thrown as a `Problem`.
+ */
+export async function charge(exchange: Exchange, listing: Listing, call: Call, work: Work): Promise<Delivery> {
+  const buyer = await identify(exchange, listing, call)
+  const retry = Retry.of(exchange, call, buyer)
+  const earlier = retry && (await retry.recall())
+  if (earlier?.receipt && earlier.answer) {
+    return new Delivery(exchange, call, earlier.answer, { receipt: earlier.receipt, replayed: true })
+  }
+
+  const applicant = { listing, call, buyer, retry }
+  const hold = await (earlier?.receipt ? readmit(exchange, applicant, earlier.receipt) : admit(exchange, applicant))
+  let answer: Answer
+  try {
+    if (call.caller.gone) throw callerGone()
+    // An offer's earlier answer names a voucher that was released with its hold.
+    answer = (!hold.permit.grant && earlier?.answer) || (await work(hold.permit))
+  } catch (error) {
+    await hold.release()
+    throw error
+  }
+
+  if (answer.status >= 400) {
+    await hold.release()
+    return new Delivery(exchange, call, answer, {})
+  }
+  try {
+    if (!call.caller.gone) {
+      const receipt = await hold.capture(answer)
+      return new Delivery(exchange, call, answer, { receipt, retry, rerun: earlier?.receipt !== undefined })
+    }
+    await hold.release(answer)
+    throw callerGone()
+  } catch (error) {
+    discard(answer)
+    throw error
+  }
+}
+
+async function readmit(
+  exchange: Exchange,
+  { listing, buyer, retry }: Applicant,
+  receipt: Receipt,
+): Promise<Reservation> {
+  if (listing.capability.kind === 'voucher') {
+    const detail = 'The voucher was issued, but its key was not kept. Prove your address to make a new key.'
+    throw new Problem(410, 'answer_not_stored', detail, { receipt })
+  }
+  if (!buyer || !retry || !(await exchange.ledger.holds.reopen(receipt.id, retry.id))) throw attemptInProgress()
+  const permit = { charged: true, buyer: buyer.address, voucher: buyer.bearer?.voucher.id, attempt: retry.id }
+  return prepaid(exchange, receipt, permit)
+}
+
+/** Nobody reads it; it names the outcome in logs and metrics. */
+export function callerGone(): Problem {
+  return new Problem(499, 'caller_gone', 'The caller hung up before the answer. Nothing was charged.')
+}

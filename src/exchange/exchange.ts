@@ -1,0 +1,18 @@
+import type { Config } from '../config/config.js'
+import type { Ledger } from '../ledger/ledger.js'
+import type { Rail } from '../rails/rail.js'
+import type { Clock } from '../values/clock.js'
+import type { Log } from '../values/log.js'
+import type { Challenges } from './challenges.js'
+import type { Seal } from './seal.js'
+
+/** What the charging path works with. */
+export interface Exchange {
+  readonly config: Config
+  readonly ledger: Ledger
+  readonly rails: readonly Rail[]
+  readonly challenges: Challenges
+  readonly seal: Seal
+  readonly now: Clock
+  readonly log: Log
+}

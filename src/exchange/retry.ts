@@ -1,0 +1,73 @@
+import { hash } from 'node:crypto'
+import { attemptInProgress, type Memory } from '../ledger/attempts.js'
+import type { Receipt } from '../ledger/hold.js'
+import { Problem } from '../values/problem.js'
+import type { Buyer } from './buyer.js'
+import type { Answer, Call } from './call.js'
+import type { Exchange } from './exchange.js'
+import type { WholeAnswer } from './seal.js'
+
+/** What earlier tries of a call left behind. A crash or a hang-up can leave either without the other. */
+export interface Earlier {
+  /** It was charged, and must not be again. */
+  readonly receipt?: Receipt | undefined
+  /** The work was done, and must not be again. */
+  readonly answer?: WholeAnswer | undefined
+}
+
+/** A call that carries an idempotency key, which ties its tries together. */
+export class Retry {
+  readonly id: string
+  readonly request: string
+  readonly #exchange: Exchange
+  readonly #call: Call
+  readonly #key: string
+
+  static of(exchange: Exchange, call: Call, buyer: Buyer | undefined): Retry | undefined {
+    const key = call.idempotencyKey ?? buyer?.tender?.retryKey
+    return buyer && key !== undefined ? new Retry(exchange, call, `${buyer.scope}\n${key}`) : undefined
+  }
+
+  private constructor(exchange: Exchange, call: Call, key: string) {
+    this.#exchange = exchange
+    this.#call = call
+    this.#key = key
+    this.id = hash('sha256', key, 'base64url')
+    // Without the origin, since a retry may go to another node.
+    const target = call.url.slice(call.url.indexOf('/', 'https://'.length))
+    this.request = hash('sha256', `${call.method} ${target}`, 'base64url')
+  }
+
+  async recall(): Promise<Earlier> {
+    const attempt = await this.#exchange.ledger.attempts.find(this.id)
+    if (!attempt) return {}
+    if (attempt.request !== this.request) throw this.#reused()
+    const { receipt } = attempt
+    if (attempt.running && !(receipt && attempt.answer)) throw attemptInProgress()
+    if (attempt.body !== undefined) {
+      await this.#call.body.read()
+      if (this.#call.body.digest !== attempt.body) throw this.#reused()
+    }
+    const answer = attempt.answer && this.#exchange.seal.open(this.#key, attempt.answer)
+    if (receipt && !answer && (attempt.answer || attempt.reruns <= 0)) {
+      const detail = 'This call was charged and answered, but its answer was not kept. Use a new key to call again.'
+      throw new Problem(410, 'answer_not_stored', detail, { receipt })
+    }
+    return { receipt, answer }
+  }
+
+  /** What to keep for the next try. A stream, or an answer past the limit, is left out. */
+  memory(hold: string, answer?: Answer): Memory {
+    const { config, seal } = this.#exchange
+    const body = answer?.body
+    const keep = answer && Buffer.isBuffer(body) && body.length <= config.limits.storedAnswerSize
+    const sealed = keep ? seal.close(this.#key, { ...answer, body }) : undefined
+    return { attempt: this.id, hold, body: this.#call.body.digest, answer: sealed }
+  }
+
+  #reused(): Problem {
+    const status = this.#call.idempotencyKey === undefined ? 409 : 422
+    const detail = 'This idempotency key was used for another request. Repeat that one exactly, or use a new key.'
+    return new Problem(status, 'idempotency_key_reused', detail)
+  }
+}

@@ -1,0 +1,50 @@
+import { createCipheriv, createDecipheriv, createHmac, hkdfSync, randomBytes } from 'node:crypto'
+import type { Answer } from './call.js'
+
+export type WholeAnswer = Answer & { readonly body: Buffer }
+
+const format = 1
+
+/** A key for one purpose, so that no two uses of `SCRIP_SECRET` can stand in for each other. */
+export function deriveKey(secret: string, purpose: string): Buffer {
+  return Buffer.from(hkdfSync('sha256', secret, 'scrip', purpose, 32))
+}
+
+/**
+ * Encrypts stored answers, which may hold a voucher's key or the buyer's data. The cipher's key comes from the
+ * secret and the buyer's idempotency key, and the ledger holds neither.
+ */
+export class Seal {
+  readonly #key: Buffer
+
+  constructor(secret: string) {
+    this.#key = deriveKey(secret, 'answers')
+  }
+
+  close(retryKey: string, { status, headers, cost, body }: WholeAnswer): Buffer {
+    const iv = randomBytes(12)
+    const cipher = createCipheriv('aes-256-gcm', this.#keyFor(retryKey), iv)
+    const head = `${JSON.stringify({ status, headers, cost: cost?.toString() })}\n`
+    const sealed = [cipher.update(head), cipher.update(body), cipher.final()]
+    return Buffer.concat([Buffer.of(format), iv, cipher.getAuthTag(), ...sealed])
+  }
+
+  /** Nothing when it was sealed under another secret. */
+  open(retryKey: string, sealed: Buffer): WholeAnswer | undefined {
+    let plain: Buffer
+    try {
+      const decipher = createDecipheriv('aes-256-gcm', this.#keyFor(retryKey), sealed.subarray(1, 13))
+      decipher.setAuthTag(sealed.subarray(13, 29))
+      plain = Buffer.concat([decipher.update(sealed.subarray(29)), decipher.final()])
+    } catch {
+      return undefined
+    }
+    const end = plain.indexOf('\n')
+    const { status, headers, cost } = JSON.parse(plain.toString('utf8', 0, end))
+    return { status, headers, cost: cost === undefined ? undefined : BigInt(cost), body: plain.subarray(end + 1) }
+  }
+
+  #keyFor(retryKey: string): Buffer {
+    return createHmac('sha256', this.#key).update(retryKey).digest()
+  }
+}

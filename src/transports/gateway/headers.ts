@@ -1,0 +1,87 @@
+import type { IncomingHttpHeaders } from 'node:http'
+import type { ServiceConfig } from '../../config/config.js'
+import type { HeaderValues, Permit } from '../../exchange/call.js'
+import { keyPrefix } from '../../exchange/keys.js'
+import type { Rail } from '../../rails/rail.js'
+
+const hopByHop = ['connection', 'keep-alive', 'proxy-connection', 'te', 'trailer', 'transfer-encoding', 'upgrade']
+
+/** Servers let these change the route, or say who is calling. */
+const untrusted = [
+  ...['host', 'expect', 'proxy', 'proxy-authorization', 'forwarded', 'x-real-ip'],
+  ...['x-http-method', 'x-http-method-override', 'x-method-override'],
+  ...['x-original-url', 'x-original-uri', 'x-original-method', 'x-rewrite-url', 'x-middleware-subrequest'],
+]
+
+const reserved = /^(x-)?scrip-|^x-forwarded-/
+
+/** What crosses the gateway, in each direction, for one service. */
+export class HeaderRules {
+  readonly #service: ServiceConfig
+  readonly #notUp: ReadonlySet<string>
+  readonly #notDown: ReadonlySet<string>
+  readonly #base: string
+
+  constructor(service: ServiceConfig, rails: readonly Rail[]) {
+    const configured = Object.keys(service.headers).map(dashed)
+    this.#service = service
+    this.#notUp = new Set([...hopByHop, ...untrusted, ...configured, ...rails.flatMap((rail) => rail.requestHeaders)])
+    this.#notDown = new Set([...hopByHop, 'idempotent-replayed', ...rails.flatMap((rail) => rail.responseHeaders)])
+    this.#base = service.upstream.pathname.replace(/\/$/, '')
+  }
+
+  request(incoming: IncomingHttpHeaders, permit: Permit, client: string, origin: string): HeaderValues {
+    const headers: HeaderValues = {}
+    const named = connectionOptions(incoming)
+    for (const name in incoming) {
+      // CGI and its heirs read an underscore as a dash, so Scrip_Payer would pass for Scrip-Payer.
+      const plain = dashed(name)
+      if (!this.#notUp.has(plain) && !reserved.test(plain) && !named?.includes(name)) {
+        headers[name] = incoming[name] as string
+      }
+    }
+    if (incoming.authorization?.includes(keyPrefix)) delete headers.authorization
+    const schemeEnd = origin.indexOf('://')
+    headers['x-forwarded-for'] = client
+    headers['x-forwarded-host'] = origin.slice(schemeEnd + 3)
+    headers['x-forwarded-proto'] = origin.slice(0, schemeEnd)
+    if (permit.buyer) headers['scrip-payer'] = permit.buyer
+    if (permit.voucher) headers['scrip-voucher'] = permit.voucher
+    // To the upstream all buyers are one client, so two who chose the same key would get each other's answers.
+    if (permit.attempt) headers['idempotency-key'] = permit.attempt
+    return Object.assign(headers, this.#service.headers)
+  }
+
+  response(incoming: IncomingHttpHeaders): HeaderValues {
+    const headers: HeaderValues = {}
+    const named = connectionOptions(incoming)
+    for (const name in incoming) {
+      const ours = name.startsWith('scrip-') || name.startsWith('access-control-')
+      if (!ours && !this.#notDown.has(name) && !named?.includes(name)) headers[name] = incoming[name] as string
+    }
+    if (typeof headers.location === 'string') headers.location = this.#publicLocation(headers.location)
+    return headers
+  }
+
+  /** A redirect within the upstream has to come back through the gateway. */
+  #publicLocation(location: string): string {
+    const { upstream, mount } = this.#service
+    const path = location.startsWith(`${upstream.origin}/`) ? location.slice(upstream.origin.length) : location
+    const rest = path.slice(this.#base.length)
+    if (!/^\/(?![/\\])/.test(path) || !path.startsWith(this.#base) || !/^($|[?#]|\/(?![/\\]))/.test(rest))
+      return location
+    return mount === '/' ? `/${rest.replace(/^\//, '')}` : mount + rest
+  }
+}
+
+function dashed(name: string): string {
+  return /[_.]/.test(name) ? name.replace(/[_.]/g, '-') : name
+}
+
+/** The headers that `Connection` marks as for this hop only. */
+function connectionOptions({ connection }: IncomingHttpHeaders): string[] | undefined {
+  if (connection === undefined || connection === 'keep-alive') return undefined
+  return String(connection)
+    .toLowerCase()
+    .split(/\s*,\s*/)
+}

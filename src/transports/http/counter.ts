@@ -1,0 +1,164 @@
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import type { Call, HeaderValues, Work } from '../../exchange/call.js'
+import { charge } from '../../exchange/charge.js'
+import type { Exchange } from '../../exchange/exchange.js'
+import { isFree, type Listing } from '../../exchange/listings.js'
+import type { Receipt } from '../../ledger/hold.js'
+import { messageOf, Problem } from '../../values/problem.js'
+import { ClientAddresses } from './client-address.js'
+import { Cors } from './cors.js'
+import { readIdempotencyKey, readProofs } from './credentials.js'
+import { receiptHeaderNames, withReceipt } from './receipt-headers.js'
+import { Reply } from './reply.js'
+import { RequestBody } from './request-body.js'
+import { Throttle } from './throttle.js'
+
+/** One HTTP request and its response. */
+export interface Visit {
+  readonly request: IncomingMessage
+  readonly response: ServerResponse
+  readonly reply: Reply
+  readonly client: string
+  readonly startedAt: number
+}
+
+export interface HttpCall extends Call {
+  readonly origin: string
+  readonly body: RequestBody
+}
+
+/** How a request ended, for logs and metrics. */
+export interface Outcome {
+  /** The route or offer, if it got that far. */
+  readonly memo: string | undefined
+  readonly status: number
+  /** A problem's code, or `charged`, `replayed`, `free` or `upstream_error`. */
+  readonly code: string
+  readonly receipt?: Receipt | undefined
+  readonly seconds: number
+}
+
+/** Refusals that only ask a buyer to wait, and so are not counted against them. */
+const blameless = /_in_progress$|^rate_limited$/
+
+/** Clients echo the resource inside their payment, which has to fit the limit on headers. */
+const longestResource = 4096
+
+/** Sells over HTTP: turns requests into calls, and answers and refusals into responses. */
+export class Counter {
+  readonly cors: Cors
+  readonly #exchange: Exchange
+  readonly #addresses: ClientAddresses
+  readonly #throttle: Throttle
+  readonly #observe: (outcome: Outcome) => void
+  #lastOrigin = ''
+
+  constructor(exchange: Exchange, observe: (outcome: Outcome) => void) {
+    const { config, rails } = exchange
+    const exposed = [...rails.flatMap((rail) => rail.responseHeaders), ...receiptHeaderNames, 'retry-after']
+    this.cors = new Cors(config.cors, exposed)
+    this.#exchange = exchange
+    this.#addresses = new ClientAddresses(config.trustedProxies)
+    this.#throttle = new Throttle(exchange)
+    this.#observe = observe
+  }
+
+  visit(request: IncomingMessage, response: ServerResponse): Visit {
+    const client = this.#addresses.of(request)
+    return { request, response, reply: new Reply(response), client, startedAt: performance.now() }
+  }
+
+  /** A free route's credentials are not even read. */
+  call({ request, response, reply }: Visit, bodyLimit: number, free = false): HttpCall {
+    const { headers, method = 'GET' } = request
+    const origin = this.#originOf(request)
+    return {
+      method,
+      origin,
+      url: origin + request.url,
+      proofs: free ? [] : readProofs(headers, this.#exchange.rails),
+      idempotencyKey: free ? undefined : readIdempotencyKey(headers),
+      body: new RequestBody(request, response, bodyLimit),
+      caller: reply,
+    }
+  }
+
+  /** Takes a request down the charging path, and answers it whatever happens. */
+  async sell(visit: Visit, listing: Listing, bodyLimit: number, work: (call: HttpCall) => Work): Promise<void> {
+    const { reply, client } = visit
+    let call: HttpCall | undefined
+    try {
+      call = this.call(visit, bodyLimit, isFree(listing))
+      const paying = call.proofs.some(({ kind }) => kind === 'payment')
+      const throttled = paying && this.#throttle.check('failure', client)
+      if (throttled) throw throttled
+      const delivery = await charge(this.#exchange, listing, call, work(call))
+      const { answer, receipt, replayed } = delivery
+      try {
+        const headers = receipt ? withReceipt(answer.headers, receipt, this.#exchange.rails) : answer.headers
+        if (replayed) headers['idempotent-replayed'] = 'true'
+        reply.head(
+          answer.status,
+          this.cors.allow(visit.request.headers, headers),
+          !receipt && !Buffer.isBuffer(answer.body),
+        )
+      } catch (error) {
+        visit.response.destroy()
+        throw error
+      } finally {
+        if (paying && !receipt) void this.#throttle.count('failure', client)
+        else if (paying && !replayed) this.#throttle.paid(client)
+        const code = receipt ? (replayed ? 'replayed' : 'charged') : answer.status < 400 ? 'free' : 'upstream_error'
+        this.#ended(visit, listing, answer.status, code, receipt)
+        await delivery.send(reply)
+      }
+    } catch (error) {
+      await this.refuse(visit, error, listing, call)
+    }
+  }
+
+  /** Answers with a problem document, and with whatever the client needs to try again. */
+  async refuse(visit: Visit, error: unknown, listing?: Listing, call?: Call): Promise<void> {
+    const { rails, challenges } = this.#exchange
+    let problem = error instanceof Problem ? error : this.#fault(error)
+    if (problem.status < 500 && !blameless.test(problem.code) && !(listing && isFree(listing))) {
+      const kind = call?.proofs.length ? 'failure' : 'challenge'
+      problem = (await this.#throttle.count(kind, visit.client)) ?? problem
+    }
+    const headers: HeaderValues = {}
+    if (problem.status === 402 && listing && call) {
+      const { prices, description, workTime, offers } = listing
+      const resource = { url: call.url.slice(0, longestResource), description, workTime }
+      for (const rail of rails) Object.assign(headers, rail.challenge(prices, resource, problem))
+      problem = problem.with({ prices: prices.map((price) => ({ ...price, amount: String(price.amount) })), offers })
+    } else if (problem.code.startsWith('proof_')) {
+      headers['www-authenticate'] = 'Scrip-Proof'
+      problem = problem.with({ challenge: challenges.issue() })
+    } else if (problem.status === 401) {
+      headers['www-authenticate'] = 'Bearer error="invalid_token"'
+    }
+    visit.reply.problem(problem, this.cors.allow(visit.request.headers, headers))
+    this.#ended(visit, listing, problem.status, problem.code)
+  }
+
+  #ended(visit: Visit, listing: Listing | undefined, status: number, code: string, receipt?: Receipt): void {
+    this.#observe({ memo: listing?.memo, status, code, receipt, seconds: (performance.now() - visit.startedAt) / 1000 })
+  }
+
+  #fault(error: unknown): Problem {
+    this.#exchange.log.error({ error: error instanceof Error ? error.stack : messageOf(error) }, 'a request failed')
+    return new Problem(500, 'internal_error', 'The exchange failed. Retry with the same credential and key.')
+  }
+
+  #originOf(request: IncomingMessage): string {
+    const { publicUrl } = this.#exchange.config
+    if (publicUrl) return publicUrl
+    const { host = 'localhost', 'x-forwarded-proto': protocol } = request.headers
+    const origin = `${protocol === 'https' && this.#addresses.viaTrustedProxy(request) ? 'https' : 'http'}://${host}`
+    if (origin === this.#lastOrigin || (/^[\w.:[\]-]{1,260}$/.test(host) && URL.canParse(origin))) {
+      this.#lastOrigin = origin
+      return origin
+    }
+    throw new Problem(400, 'malformed_request', 'The Host header is not a host name with an optional port.')
+  }
+}

@@ -1,0 +1,33 @@
+import type { IncomingHttpHeaders } from 'node:http'
+import { keyPrefix } from '../../exchange/keys.js'
+import type { Rail } from '../../rails/rail.js'
+import { decodeSignatureProof, proofHeader } from '../../rights/holder-statement.js'
+import type { KeyProof, Proof } from '../../rights/proof.js'
+import { Problem } from '../../values/problem.js'
+
+export function bearerToken(headers: IncomingHttpHeaders): string | undefined {
+  return /^bearer +(\S+)$/i.exec(headers.authorization ?? '')?.[1]
+}
+
+/** The proofs that a request's headers carry. */
+export function readProofs(headers: IncomingHttpHeaders, rails: readonly Rail[]): Proof[] {
+  const proofs: Proof[] = []
+  for (const rail of rails) {
+    const payment = rail.read(headers)
+    if (payment) proofs.push(payment)
+  }
+  const signed = headers[proofHeader]
+  const key = bearerToken(headers)
+  if (typeof signed === 'string') proofs.push(decodeSignatureProof(signed))
+  else if (key?.startsWith(keyPrefix)) proofs.push({ kind: 'holder', key } satisfies KeyProof as Proof)
+  return proofs
+}
+
+export function readIdempotencyKey(headers: IncomingHttpHeaders): string | undefined {
+  const header = headers['idempotency-key']
+  if (typeof header !== 'string') return undefined
+  // The IETF draft quotes the value, and most clients do not.
+  const key = /^"(.*)"$/.exec(header)?.[1] ?? header
+  if (key.length > 0 && key.length <= 255) return key
+  throw new Problem(400, 'malformed_request', 'Idempotency-Key must have 1 to 255 characters. Use a random UUID.')
+}

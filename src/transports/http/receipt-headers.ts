@@ -1,0 +1,33 @@
+import type { HeaderValues } from '../../exchange/call.js'
+import type { Receipt } from '../../ledger/hold.js'
+import type { Rail } from '../../rails/rail.js'
+import { uncacheable } from './cors.js'
+
+export const receiptHeaderNames = [
+  'scrip-receipt',
+  'scrip-credits-charged',
+  'scrip-credits-remaining',
+  'scrip-key-credits-remaining',
+  'scrip-voucher-expires',
+  'idempotent-replayed',
+]
+
+/** Shared caches obey these before `Cache-Control`, and would then give a paid answer to anyone. */
+const cacheHeader = /cache-control$|^(expires|surrogate-control|edge-control|x-accel-expires)$/
+
+/** A paid answer's headers: what it cost, what is left, and that no cache may keep it. */
+export function withReceipt(answer: HeaderValues, receipt: Receipt, rails: readonly Rail[]): HeaderValues {
+  const headers: HeaderValues = {}
+  for (const name in answer) if (!cacheHeader.test(name)) headers[name] = answer[name] as string
+  headers['cache-control'] = uncacheable
+  headers['scrip-receipt'] = receipt.id
+  const { credits, payment } = receipt
+  if (payment) Object.assign(headers, rails.find(({ name }) => name === payment.rail)?.receipt(payment))
+  if (credits) {
+    headers['scrip-credits-charged'] = credits.charged
+    headers['scrip-credits-remaining'] = credits.remaining ?? 'unlimited'
+    if (credits.keyRemaining !== undefined) headers['scrip-key-credits-remaining'] = credits.keyRemaining
+    if (credits.expiresAt !== undefined) headers['scrip-voucher-expires'] = new Date(credits.expiresAt).toISOString()
+  }
+  return headers
+}

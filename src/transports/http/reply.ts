@@ -1,0 +1,91 @@
+import type { OutgoingHttpHeaders, ServerResponse } from 'node:http'
+import type { Caller, Sink } from '../../exchange/call.js'
+import type { Problem } from '../../values/problem.js'
+
+/** A caller that takes no byte for this long is cut off, or it could keep a stream open for ever. */
+const stallTime = 300_000
+/** After a refusal, the rest of an upload is discarded for this long. Closing at once could lose the refusal. */
+const lingerTime = 5000
+
+/** The response to one HTTP request, as the exchange sees it. */
+export class Reply implements Caller, Sink {
+  readonly #response: ServerResponse
+  #listeners: (() => void)[] = []
+  #state: 'open' | 'sent' | 'gone' = 'open'
+  #onClose: ((sent: boolean) => void) | undefined
+
+  constructor(response: ServerResponse) {
+    this.#response = response
+    response.on('close', () => this.#closed())
+  }
+
+  get gone(): boolean {
+    return this.#state === 'gone'
+  }
+
+  onGone(listener: () => void): void {
+    if (this.gone) listener()
+    else this.#listeners.push(listener)
+  }
+
+  head(status: number, headers: OutgoingHttpHeaders, flush = false): void {
+    this.#response.writeHead(status, headers)
+    if (flush) this.#response.flushHeaders()
+  }
+
+  async write(chunk: Buffer): Promise<void> {
+    const response = this.#response
+    if (this.gone || response.write(chunk)) return
+    await new Promise<void>((resolve) => {
+      const timer = setTimeout(() => response.destroy(), stallTime)
+      const done = () => {
+        clearTimeout(timer)
+        response.off('drain', done).off('close', done)
+        resolve()
+      }
+      response.on('drain', done).on('close', done)
+    })
+  }
+
+  end(last?: Buffer): Promise<boolean> {
+    if (this.#state !== 'open') return Promise.resolve(false)
+    this.#response.end(last)
+    return new Promise((resolve) => {
+      this.#onClose = resolve
+    })
+  }
+
+  abort(): void {
+    const { socket } = this.#response
+    if (socket) socket.destroySoon()
+    else this.#response.destroy()
+  }
+
+  problem(problem: Problem, headers: OutgoingHttpHeaders): void {
+    if (this.#response.headersSent) {
+      this.abort()
+      return
+    }
+    const body = Buffer.from(JSON.stringify(problem))
+    const { retryAfter } = problem.extra
+    this.head(problem.status, {
+      ...headers,
+      ...(retryAfter !== undefined && { 'retry-after': String(retryAfter) }),
+      'content-type': 'application/problem+json',
+      'content-length': body.length,
+      'cache-control': 'no-store',
+    })
+    void this.end(body)
+  }
+
+  #closed(): void {
+    const { req: request } = this.#response
+    // Node reports a response as finished even when its last write failed, but then the socket has the error.
+    const sent = this.#response.writableFinished && !request.socket.errored
+    this.#state = sent ? 'sent' : 'gone'
+    this.#onClose?.(sent)
+    if (!sent) for (const listener of this.#listeners) listener()
+    this.#listeners = []
+    if (sent && !request.complete) setTimeout(() => request.complete || request.socket.destroy(), lingerTime).unref()
+  }
+}
