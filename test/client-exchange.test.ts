@@ -4,7 +4,7 @@ import { type BuyerOptions, createBuyer, openVoucher, receiptOf } from '../src/c
 import { vouchersInMemory } from '../src/client/voucher-store.js'
 import { startTestChain, type TestChain } from './support/chain.js'
 import { startExchange, type TestExchangeOptions } from './support/exchange.js'
-import { authorizationsIn, startLossyProxy } from './support/sellers.js'
+import { startLossyProxy } from './support/sellers.js'
 import { gate } from './support/upstream.js'
 
 let chain: TestChain
@@ -75,15 +75,16 @@ describe('paying', () => {
 })
 
 describe.each(['a payment', 'a voucher'])('on a bad network, a call with %s', (means) => {
-  async function prepared(options?: BuyerOptions) {
+  async function prepared(options?: BuyerOptions, way: 'proxied' | 'direct' = 'proxied') {
     const parts = await market(options)
-    const { buyer, url, earned, proxy } = parts
+    const { buyer, earned } = parts
+    const url = way === 'direct' ? parts.exchange.url : parts.url
     const bought = means === 'a voucher' ? await buyer.accept(url, 'trial') : undefined
     async function expectOneCharge() {
       if (bought) expect((await buyer.voucher(url, bought.voucher.id).read()).credits).toBe(2n)
-      expect([await earned(), authorizationsIn(proxy.seen)]).toEqual(bought ? [0n, 0] : [1000n, 1])
+      expect([await earned(), buyer.spent]).toEqual(bought ? [0n, 0n] : [1000n, 1000n])
     }
-    return { ...parts, expectOneCharge }
+    return { ...parts, url, expectOneCharge }
   }
 
   test.each([[['lose']], [['cut']], [['cut', 'lose', 'cut']]] as const)('survives %j', async (faults) => {
@@ -92,6 +93,27 @@ describe.each(['a payment', 'a voucher'])('on a bad network, a call with %s', (m
     const body = randomBytes(4000).toString('hex')
     const response = await buyer.fetch(`${url}/paid/a`, { method: 'POST', body })
     expect([await response.json(), upstream.seen.length, proxy.faults]).toMatchObject([{ run: 1, body }, 1, []])
+    await expectOneCharge()
+  })
+
+  test('gets the rest of a download that broke off at the seller', async () => {
+    const { buyer, url, upstream, expectOneCharge } = await prepared({}, 'direct')
+    const file = randomBytes(8 << 20)
+    upstream.handler = (_, response) =>
+      upstream.seen.length > 1
+        ? response.end(file)
+        : response.write(file.subarray(0, 4 << 20), () => response.destroy())
+    expect(file.equals(Buffer.from(await (await buyer.fetch(`${url}/paid/a`)).arrayBuffer()))).toBe(true)
+    expect(upstream.seen).toHaveLength(2)
+    await expectOneCharge()
+  })
+
+  test('says so when an answer that was too large to store is cut after it left the seller', async () => {
+    const { buyer, url, proxy, upstream, expectOneCharge } = await prepared()
+    upstream.handler = (_, response) => response.end(randomBytes(8 << 20))
+    proxy.faults.push('cut')
+    const failure = { code: 'answer_cut_short', message: expect.stringContaining('410 answer_not_stored') }
+    await expect((await buyer.fetch(`${url}/paid/a`)).arrayBuffer()).rejects.toMatchObject(failure)
     await expectOneCharge()
   })
 

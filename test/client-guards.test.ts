@@ -179,6 +179,13 @@ describe('retries', () => {
     expect(paidIn(seller.seen)).toHaveLength(1)
   })
 
+  test('a key that never left is not reported as a possible charge', async () => {
+    const site = await startSite((_, response) => ok(response))
+    const call = openVoucher(site.url, 'scrip_abc', { retries: 0 }).fetch(site.url, { headers: { expect: 'more' } })
+    await expect(call).rejects.toMatchObject({ code: 'unreachable' })
+    expect(site.seen).toEqual([])
+  })
+
   test('a POST with no credential is sent once, and a GET again', async () => {
     const site = await startSite((_, response) => drop(response))
     const buyer = createBuyer({ key, retries: 1 })

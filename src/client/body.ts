@@ -32,7 +32,10 @@ export function rebuild(
 ): Response {
   const { body = response.body, headers = response.headers, redirected = response.redirected } = parts
   const { status, statusText, url } = response
-  return Object.defineProperties(new Response(body, { status, statusText, headers }), {
+  // The constructor refuses a status past 599, and a body where the status has none. Some browsers give one anyway.
+  if (status > 599) return response
+  const content = [204, 205, 304].includes(status) ? null : body
+  return Object.defineProperties(new Response(content, { status, statusText, headers }), {
     url: { value: url },
     redirected: { value: redirected },
   })

@@ -29,7 +29,8 @@ const firstPause = 250
 const longestPause = 8000
 const longestRetryAfter = 60_000
 
-const neverConnected = ['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN', 'UND_ERR_CONNECT_TIMEOUT']
+/** Node's codes for a request that failed before any of it left. */
+const unsent = /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|UND_ERR_(CONNECT_TIMEOUT|INVALID_ARG|NOT_SUPPORTED))$|CERT/
 
 /** Sends a call, and again while that is safe and may help. Every attempt is the same, byte for byte. */
 export async function deliver(line: Line, call: Call, credential?: Credential, earlier?: Doubt): Promise<Delivery> {
@@ -102,7 +103,7 @@ function doubtAfter(attempt: Attempt, earlier: Doubt | undefined): Doubt | undef
 
 function neverSent(error: unknown): boolean {
   const cause = error instanceof Error ? error.cause : undefined
-  return cause instanceof Error && 'code' in cause && neverConnected.includes(String(cause.code))
+  return cause instanceof Error && 'code' in cause && unsent.test(String(cause.code))
 }
 
 /** Whether the same request may fare better later. */

@@ -51,7 +51,6 @@ function nextHop({ method, headers: before, body, init }: Call, status: number, 
 
 /** The last answer, with the receipt of a charged redirect that led to it. */
 function arrival(response: Response, charged: Response | undefined): Response {
-  if (response.status > 599) return response
   const headers = new Headers(response.headers)
   if (charged && !receiptOf(response)) {
     for (const [name, value] of charged.headers) if (receiptHeaders.includes(name)) headers.set(name, value)

@@ -4,6 +4,7 @@ import { type Call, nameOf } from './call.js'
 import { type Credential, deliver, faultOf } from './delivery.js'
 import type { Line } from './line.js'
 import { receiptOf } from './receipt.js'
+import { describeRefusal } from './refusal.js'
 
 const defaultResumptions = 3
 
@@ -37,11 +38,12 @@ export function resumable(line: Line, call: Call, credential: Credential, respon
   let cancelled = false
 
   async function resume(cause: unknown): Promise<void> {
-    const again = resumptions-- > 0 ? (await deliver(line, call, credential, 'lost')).response : undefined
+    if (resumptions-- <= 0) throw call.init.signal?.reason ?? cutShort(cause)
+    const { response: again, problem } = await deliver(line, call, credential, 'lost')
     if (cancelled || !again?.body || again.status !== response.status || receiptOf(again)?.id !== charge) {
       discard(again)
       call.init.signal?.throwIfAborted()
-      throw cutShort(cause)
+      throw cutShort(again && again.status >= 400 ? describeRefusal(again, problem) : cause)
     }
     reader = again.body.getReader()
     skipped = new Progress()

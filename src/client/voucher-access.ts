@@ -55,7 +55,7 @@ export function openVoucher(origin: string | URL, key: string, options: LineOpti
   }
 }
 
-export async function manageWithKey(line: Line, call: Call, key: string): Promise<Response> {
+async function manageWithKey(line: Line, call: Call, key: string): Promise<Response> {
   // Making a key is not charged, so the exchange stores no answer for it, and a second attempt would make another.
   const delivery = await deliver(call.repeatable ? line : { ...line, retries: 0 }, call, bearer(key))
   return answerOf(call, call.repeatable ? { ...delivery, doubt: undefined } : delivery)

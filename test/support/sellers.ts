@@ -68,7 +68,7 @@ export function authorizationsIn(seen: readonly Seen[]): number {
 }
 
 /** What a bad network does to a request: `lose` the whole answer, `cut` it in half, or `hang up` before it is ready. */
-export type Fault = 'lose' | 'cut' | 'hang up'
+type Fault = 'lose' | 'cut' | 'hang up'
 
 /** A proxy to `target`. Each request that bears a credential takes the next of `faults`. */
 export async function startLossyProxy(target: string, hangUp?: () => Promise<unknown>) {

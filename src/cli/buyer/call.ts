@@ -4,7 +4,7 @@ import { readUrl } from '../../client/call.js'
 import { faultOf } from '../../client/delivery.js'
 import { openVoucher, type Receipt, receiptOf } from '../../client/index.js'
 import { describeRefusal, problemOf, reasonOf } from '../../client/refusal.js'
-import { Problem } from '../../values/problem.js'
+import { InputError, Problem } from '../../values/problem.js'
 import { print } from '../output.js'
 import { openBuyer, readAmountFlag, readCountFlag, readNetworkFlag } from './environment.js'
 import { jsonText, type RequestFlags, readRequest } from './request.js'
@@ -29,7 +29,11 @@ export async function call(typed: string, options: CallOptions): Promise<void> {
   }
   const { key } = options
   const caller = key === undefined ? openBuyer({ ...limits, retries }) : openVoucher(url, key, { retries })
-  const response = await caller.fetch(url, await readRequest(options)).catch(inFlags)
+  const request = await readRequest(options)
+  if (key !== undefined && new Headers(request.headers).has('authorization')) {
+    throw new InputError('--key is sent as the Authorization header, which -H also sets: give only one')
+  }
+  const response = await caller.fetch(url, request).catch(inFlags)
 
   const receipt = receiptOf(response)
   const problem = await problemOf(response)
