@@ -121,7 +121,8 @@ contract DevUsdc is ERC3009, IERC20Permit, Nonces {
 
     function permit(address owner, address spender, uint256 value, uint256 deadline, bytes memory signature) public {
         require(block.timestamp <= deadline, PermitExpired(deadline));
-        _requireSigned(owner, abi.encode(PERMIT_TYPEHASH, owner, spender, value, _useNonce(owner), deadline), signature);
+        uint256 nonce = _useNonce(owner);
+        _requireSigned(owner, abi.encode(PERMIT_TYPEHASH, owner, spender, value, nonce, deadline), signature);
         _approve(owner, spender, value);
     }
 

@@ -51,7 +51,7 @@ function argumentsFor({ port = 0, blockTime, anvilArgs = [] }: AnvilOptions): st
     '--block-time': blockTime,
     '--color': 'never',
     // Left alone, anvil keeps every block in memory and writes each old state to the home folder.
-    '--prune-history': 64,
+    '--prune-history': 32,
     '--transaction-block-keeper': 10_000,
   }
   const given = new Set(anvilArgs.map((argument) => argument.split('=')[0]))

@@ -16,20 +16,39 @@ const usdc = usdcByNetwork[localNetwork].address
 /** 10,000 USDC. */
 const startingUnits = 10_000_000_000n
 
+const heartbeatMs = 10_000
+
 /**
  * Starts a throwaway chain on loopback that looks like Base Sepolia to a client: the same id, and USDC and Multicall3
- * at their usual addresses. Each of `localAccounts` has gas and 10,000 USDC.
+ * at their usual addresses. Each of `localAccounts` has gas and 10,000 USDC. It keeps the receipts and logs of its
+ * last 10,000 blocks, and the state of its last 32.
  *
  * @example
  * const chain = await startLocalChain()
  * await chain.fund(buyer, 5_000_000n)
  * await chain.stop()
  */
-export function startLocalChain(options: AnvilOptions = {}): Promise<LocalChain> {
-  return startChainWith(options, async (operator) => {
+export async function startLocalChain(options: AnvilOptions = {}): Promise<LocalChain> {
+  const { url, rpc, fund, stop } = await startChainWith(options, async (operator) => {
     await operator.place(usdc, DevUsdc.bytecode)
     await operator.place(multicallAddress, Multicall3.bytecode)
   })
+  // Calls see the time of the last block, so on an idle chain a new authorization would seem not yet valid, and an old
+  // one would never expire. A block that could not be mined is made up for by the next.
+  const heartbeat = setInterval(() => {
+    rpc<boolean>('anvil_getAutomine')
+      .then((automatic) => automatic && rpc('evm_mine'))
+      .catch(() => undefined)
+  }, heartbeatMs).unref()
+  return {
+    url,
+    rpc,
+    fund,
+    stop() {
+      clearInterval(heartbeat)
+      return stop()
+    },
+  }
 }
 
 /** A local chain with other contracts. `install` must leave a token at USDC's address that the operator may `mint`. */
