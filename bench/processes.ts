@@ -1,0 +1,65 @@
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { writeFileSync } from 'node:fs'
+import { createInterface } from 'node:readline'
+import { fileURLToPath } from 'node:url'
+import { generatePrivateKey } from 'viem/accounts'
+import { localNetwork } from '../src/values/network.js'
+import type { TestChain } from '../test/support/chain.js'
+
+export interface Running {
+  readonly url: string
+  stop(): Promise<void>
+}
+
+const pathOf = (relative: string) => fileURLToPath(new URL(relative, import.meta.url))
+
+/** Starts a Node program that prints `{ "url": ... }` when it is ready. */
+async function start(args: readonly string[], env: Record<string, string> = {}): Promise<Running> {
+  const child = spawn(process.execPath, args, { env: { ...process.env, NODE_ENV: 'production', ...env } })
+  const exited = once(child, 'exit')
+  const kill = () => void child.kill()
+  process.once('exit', kill)
+  let errors = ''
+  child.stderr.on('data', (chunk: Buffer) => {
+    errors = chunk.toString().slice(-2000)
+  })
+  const [line] = await Promise.race([once(createInterface(child.stdout), 'line'), exited])
+  if (typeof line !== 'string') throw new Error(`${args.join(' ')} did not start: ${errors}`)
+  return {
+    url: JSON.parse(line).url,
+    async stop() {
+      process.off('exit', kill)
+      kill()
+      await exited
+    },
+  }
+}
+
+export function startServer(name: 'upstream' | 'bare-proxy' | 'official', ...args: string[]): Promise<Running> {
+  return start(['--import=tsx', pathOf(`servers/${name}.ts`), ...args])
+}
+
+export interface Shop {
+  readonly chain: TestChain
+  readonly upstream: string
+  readonly payTo: string
+  readonly database: string
+  /** Where the config is written. */
+  readonly file: string
+}
+
+/** The built `scrip serve`, with default settings. `SCRIP_BENCH_NODE_FLAGS` can add a profiler. */
+export async function startScrip({ chain, upstream, payTo, database, file }: Shop): Promise<Running> {
+  const routes = { 'GET /forecast/:city': { price: '$0.001', credits: 1 } }
+  const chains = { [localNetwork]: { rpcUrl: chain.url } }
+  writeFileSync(
+    file,
+    JSON.stringify({ listen: 0, database, payTo, chains, services: { weather: { upstream, routes } } }),
+  )
+  const flags = process.env.SCRIP_BENCH_NODE_FLAGS?.split(' ') ?? []
+  const env = { SCRIP_SIGNER_KEY: await chain.gasKey(), SCRIP_SECRET: generatePrivateKey() }
+  return start([...flags, pathOf('../dist/cli/main.js'), 'serve', '--json', '--config', file], env)
+}
+
+export const route = '/forecast/oslo'

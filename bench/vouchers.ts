@@ -1,0 +1,156 @@
+import { copyFileSync, rmSync } from 'node:fs'
+import { join } from 'node:path'
+import { generatePrivateKey, privateKeyToAddress } from 'viem/accounts'
+import { prepareGrant } from '../src/exchange/grant.js'
+import { Ledger } from '../src/ledger/ledger.js'
+import { newId } from '../src/values/id.js'
+import { startTestChain, type TestChain } from '../test/support/chain.js'
+import { startPostgres } from '../test/support/postgres.js'
+import { drive, median } from './load.js'
+import { type Running, route, startScrip, startServer } from './processes.js'
+import { atLeast, connections, type Row, type Setting, whole } from './report.js'
+
+const rounds = 5
+const payTo = privateKeyToAddress(generatePrivateKey())
+const log = { debug() {}, info() {}, warn() {}, error: console.error }
+
+function openLedger(database: string, role: 'owner' | 'tool'): Promise<Ledger> {
+  return Ledger.open({ database, role, lease: 10_000, keepAnswers: 1000, now: Date.now, log })
+}
+
+/** Issues vouchers through the ledger itself, and yields their keys. */
+async function issue(database: string, count: number): Promise<string[]> {
+  const ledger = await openLedger(database, 'owner')
+  const terms = {
+    kind: 'voucher',
+    offer: 'bench',
+    credits: 10n ** 9n,
+    duration: undefined,
+    services: undefined,
+    trial: false,
+  } as const
+  const one = async () => {
+    const hold = { id: newId('chg', Date.now()), memo: 'offer bench', grant: prepareGrant(terms, payTo, Date.now()) }
+    await ledger.holds.place(hold)
+    await ledger.holds.capture({ hold, credits: 0n, memory: undefined })
+    await ledger.holds.end({ id: hold.id, outcome: 'delivered' })
+    return hold.grant.secret
+  }
+  const keys: string[] = []
+  while (keys.length < count)
+    keys.push(...(await Promise.all(Array.from({ length: Math.min(500, count - keys.length) }, one))))
+  await ledger.close()
+  return keys
+}
+
+async function journalRows(database: string): Promise<number> {
+  const ledger = await openLedger(database, 'tool')
+  const [row] = await ledger.store.read<{ n: number }>('SELECT count(*) AS n FROM journal')
+  await ledger.close()
+  return row?.n ?? 0
+}
+
+/** Each call takes another key, in an order that has nothing to do with where the ledger keeps it. */
+function callWith(server: Running, keys: readonly string[], limit: { seconds?: number; calls?: number }) {
+  const { seconds = 600, calls = 10_000_000 } = limit
+  const first = Math.floor(Math.random() * keys.length)
+  const credential = (n: number) =>
+    n < calls ? `authorization: Bearer ${keys[(first + n * 7919) % keys.length]}` : undefined
+  return drive({ url: server.url + route, connections, seconds, credential })
+}
+
+function scripOn(chain: TestChain, { folder, upstream }: Setting, database: string): Promise<Running> {
+  return startScrip({ chain, upstream, payTo, database, file: join(folder, 'vouchers.json') })
+}
+
+/** Alternates between two contenders, so that a slow spell of the machine falls on both. */
+async function compare(ours: () => Promise<number>, theirs: () => Promise<number>) {
+  const pairs: [number, number][] = []
+  for (let round = 0; round < rounds; round++) pairs.push([await ours(), await theirs()])
+  const ratio = median(pairs.map(([a, b]) => a / b))
+  return { ratio, ours: whole(median(pairs.map(([a]) => a))), theirs: whole(median(pairs.map(([, b]) => b))) }
+}
+
+async function againstBare(setting: Setting, database: string) {
+  const chain = await startTestChain()
+  const keys = await issue(database, connections)
+  const [scrip, bare] = [await scripOn(chain, setting, database), await startServer('bare-proxy', setting.upstream)]
+  const limit = { seconds: 3 * setting.scale }
+  let answers = 0
+  const ours = async () => {
+    const { calls, perSecond } = await callWith(scrip, keys, limit)
+    answers += calls
+    return perSecond
+  }
+  const theirs = async () => (await callWith(bare, keys, limit)).perSecond
+  for (const warmUp of [ours, theirs]) await warmUp()
+  const compared = await compare(ours, theirs)
+  const debits = (await journalRows(database)) - keys.length
+  if (debits !== answers) throw new Error(`${answers} answers left ${debits} debits.`)
+  await Promise.all([scrip.stop(), bare.stop(), chain.stop()])
+  return { ratio: compared.ratio, figures: `${compared.ours}/s; bare proxy ${compared.theirs}/s` }
+}
+
+export async function vouchers(setting: Setting): Promise<Row[]> {
+  const { ratio, figures } = await againstBare(setting, join(setting.folder, 'vouchers.db'))
+  return [{ measure: 'Voucher calls, debited before the answer', figures, ...atLeast(ratio, 0.55) }]
+}
+
+export async function postgres(setting: Setting): Promise<Row[]> {
+  const server = await startPostgres()
+  const { ratio, figures } = await againstBare(setting, await server.createDatabase()).finally(server.stop)
+  return [{ measure: 'Voucher calls on PostgreSQL, which shares the cores', figures, result: `${ratio.toFixed(2)}x` }]
+}
+
+async function residentMegabytes({ url }: Running): Promise<number> {
+  const text = await (await fetch(`${url}/scrip/metrics`)).text()
+  return Number(/^process_resident_memory_bytes (\d+)/m.exec(text)?.[1]) / 1e6
+}
+
+/** A ledger filled by real calls, with the gateway's memory after each tenth of them. */
+async function fill(chain: TestChain, setting: Setting, calls: number) {
+  const database = join(setting.folder, `${calls}.db`)
+  const keys = await issue(database, calls / 10)
+  const scrip = await scripOn(chain, setting, database)
+  const memory: number[] = []
+  for (let tenth = 0; tenth < 10; tenth++) {
+    await callWith(scrip, keys, { calls: calls / 10 })
+    memory.push(await residentMegabytes(scrip))
+  }
+  await scrip.stop()
+
+  /** On a copy, so that every round starts from the same size. */
+  async function rate(): Promise<number> {
+    const copy = join(setting.folder, 'round.db')
+    copyFileSync(database, copy)
+    const server = await scripOn(chain, setting, copy)
+    await callWith(server, keys, { calls: 20_000 * setting.scale })
+    const { perSecond } = await callWith(server, keys, { calls: 40_000 * setting.scale })
+    await server.stop()
+    for (const suffix of ['', '-wal', '-shm']) rmSync(copy + suffix, { force: true })
+    return perSecond
+  }
+  return { memory, rate, size: `${whole(await journalRows(database))} rows and ${whole(keys.length)} vouchers` }
+}
+
+export async function growth(setting: Setting): Promise<Row[]> {
+  const chain = await startTestChain()
+  const calls = 100 * Math.ceil(10_000 * setting.scale)
+  const [small, large] = [await fill(chain, setting, calls / 10), await fill(chain, setting, calls)]
+  const { ratio, ours, theirs } = await compare(large.rate, small.rate)
+  await chain.stop()
+  const [halfway = Number.NaN, last = Number.NaN] = [large.memory[4], large.memory[9]]
+  return [
+    {
+      measure: `Voucher calls with ${large.size}`,
+      figures: `${ours}/s; with a tenth ${theirs}/s`,
+      ...atLeast(ratio, 0.9),
+    },
+    {
+      measure: `Resident memory after ${whole(calls)} calls`,
+      figures: `by tenths: ${large.memory.map(whole).join(', ')}`,
+      result: `${whole(last)} MB`,
+      target: { text: 'under 300 MB, and within 10% of halfway', met: last < 300 && last < 1.1 * halfway },
+    },
+  ]
+}
