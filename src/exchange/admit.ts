@@ -1,3 +1,4 @@
+import { attemptInProgress } from '../ledger/attempts.js'
 import { Shortfall } from '../ledger/funds.js'
 import type { Hold } from '../ledger/hold.js'
 import type { Verified } from '../rails/rail.js'
@@ -30,7 +31,11 @@ export async function admit(exchange: Exchange, applicant: Applicant): Promise<R
   if (!right) throw noRight(buyer)
   const verifier = verifierFor(exchange, buyer)
   const verdict = await right.verify(buyer ? call.proofs : [], verifier)
-  if (!verdict.ok) throw verdict.problem
+  if (!verdict.ok) {
+    // Another try of this very call may have spent the payment a moment ago, and 402 would invite a second one.
+    if (verdict.problem.code === 'payment_used' && (await retry?.isCharged())) throw attemptInProgress()
+    throw verdict.problem
+  }
   if (!buyer) return noReservation
 
   const now = exchange.now()

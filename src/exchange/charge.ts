@@ -53,7 +53,7 @@ export async function charge(exchange: Exchange, listing: Listing, call: Call, w
 
 async function readmit(
   exchange: Exchange,
-  { listing, buyer, retry }: Applicant,
+  { listing, call, buyer, retry }: Applicant,
   receipt: Receipt,
 ): Promise<Reservation> {
   if (listing.capability.kind === 'voucher') {
@@ -62,7 +62,7 @@ async function readmit(
   }
   if (!buyer || !retry || !(await exchange.ledger.holds.reopen(receipt.id, retry.id))) throw attemptInProgress()
   const permit = { charged: true, buyer: buyer.address, voucher: buyer.bearer?.voucher.id, attempt: retry.id }
-  return prepaid(exchange, receipt, permit)
+  return prepaid(exchange, receipt, permit, call, retry)
 }
 
 /** Nobody reads it; it names the outcome in logs and metrics. */

@@ -2,7 +2,7 @@ import type { Hold, Receipt } from '../ledger/hold.js'
 import { type Settler, settlementPending } from '../rails/rail.js'
 import { within } from '../values/clock.js'
 import { Problem } from '../values/problem.js'
-import type { Answer, Permit } from './call.js'
+import type { Answer, Call, Permit } from './call.js'
 import type { Exchange } from './exchange.js'
 import type { Retry } from './retry.js'
 
@@ -22,6 +22,9 @@ export const noReservation: Reservation = {
   release: async () => {},
 }
 
+/** A payment that expires sooner than this after the work is settled before its answer, or it might never be. */
+const deferralMargin = 30_000
+
 interface Terms {
   readonly hold: Hold
   readonly permit: Permit
@@ -31,14 +34,14 @@ interface Terms {
   readonly retry: Retry | undefined
 }
 
-export function reserved({ ledger }: Exchange, terms: Terms): Reservation {
+export function reserved({ ledger, now }: Exchange, terms: Terms): Reservation {
   const { hold, permit, cost, settler, deferred, retry } = terms
   const { id } = hold
   const payment = hold.payment && { ...hold.payment, id, fromBlock: hold.payment.funds.block }
 
   async function capture(answer: Answer): Promise<Receipt> {
     const memory = retry?.memory(id, answer)
-    if (!payment || !settler || deferred) {
+    if (!payment || !settler || (deferred && payment.expiresAt > now() + deferralMargin)) {
       const receipt = await ledger.holds.capture({ hold, credits: cost ? clamp(answer.cost, cost) : 0n, memory })
       // The settler logs a failure, and the ledger keeps it against the payer.
       if (payment) settler?.settle(payment).catch(() => {})
@@ -72,11 +75,17 @@ export function reserved({ ledger }: Exchange, terms: Terms): Reservation {
 }
 
 /** A call that was charged, whose answer was neither delivered nor kept. Its work is done again, free. */
-export function prepaid({ ledger }: Exchange, receipt: Receipt, permit: Permit): Reservation {
+export function prepaid({ ledger }: Exchange, receipt: Receipt, permit: Permit, call: Call, retry: Retry): Reservation {
+  const { id } = receipt
   return {
     permit,
     capture: async () => receipt,
-    release: () => ledger.holds.end({ id: receipt.id, outcome: 'lost' }).catch(ignore),
+    async release(undelivered) {
+      if (undelivered) await ledger.attempts.remember(retry.memory(id, undelivered)).catch(ignore)
+      await ledger.holds
+        .end({ id, outcome: call.caller.gone ? 'abandoned' : 'failed', unstored: retry.id })
+        .catch(ignore)
+    },
   }
 }
 

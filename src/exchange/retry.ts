@@ -50,10 +50,14 @@ export class Retry {
     }
     const answer = attempt.answer && this.#exchange.seal.open(this.#key, attempt.answer)
     if (receipt && !answer && (attempt.answer || attempt.reruns <= 0)) {
-      const detail = 'This call was charged and answered, but its answer was not kept. Use a new key to call again.'
+      const detail = 'This call was charged, and its answer was not kept. Use a new key to call again.'
       throw new Problem(410, 'answer_not_stored', detail, { receipt })
     }
     return { receipt, answer }
+  }
+
+  async isCharged(): Promise<boolean> {
+    return (await this.#exchange.ledger.attempts.find(this.id))?.receipt !== undefined
   }
 
   /** What to keep for the next try. A stream, or an answer past the limit, is left out. */

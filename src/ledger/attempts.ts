@@ -15,7 +15,10 @@ export interface Attempt {
   readonly receipt: Receipt | undefined
   /** Sealed by the exchange. */
   readonly answer: Buffer | undefined
-  /** How many more times the work may be done again for a charge whose answer was not kept. */
+  /**
+   * How many more times the work may be done again for a charge whose answer was not kept. None once the attempt
+   * has expired, or if its body is not known, since any body would then be served free.
+   */
   readonly reruns: number
 }
 
@@ -49,8 +52,9 @@ export class Attempts {
   constructor(store: Store) {
     this.find = coalesce(async (ids: string[]) => {
       const rows = await store.read<AttemptRow>(
-        `SELECT attempts.id, request, body, receipt, answer, reruns, holds.id AS running ${withHold}`,
-        [ids],
+        `SELECT attempts.id, request, body, receipt, answer, holds.id AS running,
+           CASE WHEN expires_at > ? AND body IS NOT NULL THEN reruns ELSE 0 END AS reruns ${withHold}`,
+        [store.now(), ids],
       )
       const found = new Map(rows.map((row) => [row.id, toAttempt(row)]))
       return ids.map((id) => found.get(id))

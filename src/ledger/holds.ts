@@ -27,11 +27,14 @@ export interface Capture {
 /** How the delivery of a charged answer ended. */
 export interface Ending {
   readonly id: string
-  /** `left` is a caller that hung up on a stream after it had begun. */
-  readonly outcome: 'delivered' | 'left' | 'lost'
+  /**
+   * `left` is a caller that hung up on a stream after it had begun. A rerun that sent nothing leaves the charge
+   * as owed as it was: it `failed` through the service's fault, and does not count, or was `abandoned` by its caller.
+   */
+  readonly outcome: 'delivered' | 'left' | 'lost' | 'failed' | 'abandoned'
   /** This was a retry, so the charge may be listed as owed. */
   readonly retried?: boolean
-  /** The attempt whose answer could not be kept. */
+  /** The attempt, when it has no stored answer. */
   readonly unstored?: string | undefined
 }
 
@@ -103,16 +106,17 @@ export class Holds {
   /** Takes up a charge again, to do its work once more. False when another call has, or no rerun is left. */
   async reopen(id: string, attempt: string): Promise<boolean> {
     const { commits, leases } = this.#store
-    const changed = await commits.write([attempt], (sql) =>
-      sql.run(
+    const reopened = await commits.write([attempt], async (sql) => {
+      const changed = await sql.run(
         `INSERT INTO holds (id, state, lease_until, attempt)
          SELECT hold, 'captured', ?, id FROM attempts WHERE id = ? AND hold = ? AND reruns > 0 AND answer IS NULL
          ON CONFLICT DO NOTHING`,
         [leases.until, attempt, id],
-      ),
-    )
-    if (changed > 0) leases.holds.add(id)
-    return changed > 0
+      )
+      return changed > 0 && (await sql.run('UPDATE attempts SET reruns = reruns - 1 WHERE id = ?', [attempt])) > 0
+    })
+    if (reopened) leases.holds.add(id)
+    return reopened
   }
 
   /** Releases the orphans that were never charged, and lists as owed those that were. */
@@ -275,20 +279,19 @@ export async function releaseHolds(
 
 async function end(sql: Sql, now: number, endings: readonly Ending[]): Promise<[]> {
   const close = "DELETE FROM holds WHERE id IN ? AND state = 'captured'"
-  const served = endings.filter(({ outcome }) => outcome !== 'lost')
-  const lost = endings.filter(({ outcome }) => outcome === 'lost').map(({ id }) => id)
-  const ids = served.map(({ id }) => id)
+  const idsOf = (...outcomes: Ending['outcome'][]) =>
+    endings.filter(({ outcome }) => outcomes.includes(outcome)).map(({ id }) => id)
+  const [served, lost, unsent] = [idsOf('delivered', 'left'), idsOf('lost'), idsOf('failed', 'abandoned')]
   // Only a retry, or a charge whose hold is gone, can be listed as owed already.
-  if ((await sql.run(close, [ids])) < ids.length || served.some(({ retried }) => retried)) {
-    await sql.run('DELETE FROM owed WHERE id IN ?', [ids])
+  if ((await sql.run(close, [served])) < served.length || endings.some(({ retried }) => retried)) {
+    await sql.run('DELETE FROM owed WHERE id IN ?', [served])
   }
-  if (lost.length > 0) {
-    const rows = await sql.all<{ id: string }>(`${close} RETURNING id`, [lost])
-    await listAsOwed(sql, now, rows)
-  }
-  for (const { outcome, unstored } of served) {
-    const reruns = outcome === 'left' ? 'reruns - 1' : '0'
-    if (unstored) await sql.run(`UPDATE attempts SET reruns = ${reruns} WHERE id = ?`, [unstored])
+  if (lost.length > 0) await listAsOwed(sql, now, await sql.all<{ id: string }>(`${close} RETURNING id`, [lost]))
+  if (unsent.length > 0) await sql.run(close, [unsent])
+  for (const { outcome, unstored } of endings) {
+    if (!unstored) continue
+    if (outcome === 'delivered') await sql.run('UPDATE attempts SET reruns = 0 WHERE id = ?', [unstored])
+    if (outcome === 'failed') await sql.run('UPDATE attempts SET reruns = reruns + 1 WHERE id = ?', [unstored])
   }
   return []
 }

@@ -53,6 +53,9 @@ interface Settlement {
   readonly block: number
 }
 
+/** A payment that might have been deferred, but never became due, has bought nothing on credit. */
+const notDeferredAfterAll = "deferred = CASE WHEN state = 'held' THEN 0 ELSE deferred END"
+
 /** Payments from the moment they are held. They are claimed by a hold; see `funds.ts`. */
 export class Payments {
   readonly #store: Store
@@ -92,7 +95,7 @@ export class Payments {
   async markSent(sql: Sql, ids: readonly string[], transaction: string): Promise<Set<string>> {
     await sql.run("UPDATE holds SET state = 'settling' WHERE id IN ? AND state = 'held'", [ids])
     const rows = await sql.all<{ id: string }>(
-      `UPDATE payments SET state = 'sent', sent_as = ?, lease_until = ?
+      `UPDATE payments SET ${notDeferredAfterAll}, state = 'sent', sent_as = ?, lease_until = ?
        WHERE id IN ? AND block IS NULL RETURNING id`,
       [transaction, this.#store.leases.until, ids],
     )
@@ -106,7 +109,7 @@ export class Payments {
   fail({ id, sentAs = '' }: PaymentRecord, reason: string): Promise<boolean> {
     return this.#store.commits.write([], async (sql) => {
       const changed = await sql.run(
-        `UPDATE payments SET state = 'failed', reason = ?, block = 0, lease_until = NULL, closed_at = ?
+        `UPDATE payments SET ${notDeferredAfterAll}, state = 'failed', reason = ?, block = 0, lease_until = NULL, closed_at = ?
          WHERE id = ? AND block IS NULL AND coalesce(sent_as, '') = ?`,
         [reason, this.#store.now(), id, sentAs],
       )
