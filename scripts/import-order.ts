@@ -11,6 +11,7 @@ const order = [
   'chain',
   'rails',
   'exchange',
+  'operations',
   'vault',
   'client',
   'transports',

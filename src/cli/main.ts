@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs'
 import { Command } from 'commander'
 import { InputError, messageOf, Problem } from '../values/problem.js'
+import { register as audit } from './audit.js'
 import { register as buy } from './buy.js'
 import { register as call } from './call.js'
 import { register as dev } from './dev.js'
@@ -14,7 +15,7 @@ const program = new Command('scrip')
   .description(description)
   .version(version)
   .showHelpAfterError('(add --help for usage)')
-for (const register of [dev, init, serve, call, buy, vouchers]) register(program)
+for (const register of [dev, init, serve, call, buy, vouchers, audit]) register(program)
 
 try {
   await program.parseAsync()

@@ -98,9 +98,11 @@ const migrations: readonly Migration[] = [
     CREATE INDEX transactions_by_lease ON transactions (lease_until) WHERE lease_until IS NOT NULL;
     CREATE INDEX transactions_by_age ON transactions (created_at);
 
+    -- A payment's way back: open from before its authorization leaves, until the chain shows it paid.
     CREATE TABLE refunds (
-      payment ${id} PRIMARY KEY, state TEXT NOT NULL, evidence TEXT NOT NULL, from_block ${integer} NOT NULL,
-      tx_hash TEXT, created_at ${integer} NOT NULL
+      payment ${id} PRIMARY KEY, state TEXT NOT NULL, wallet TEXT NOT NULL, evidence TEXT NOT NULL,
+      from_block ${integer} NOT NULL, sent_as ${id}, tx_hash TEXT, block ${integer}, created_at ${integer} NOT NULL,
+      closed_at ${integer}
     );
 
     CREATE TABLE rates (id ${id} PRIMARY KEY, count ${integer} NOT NULL, expires_at ${integer} NOT NULL) ${compact};`,

@@ -1,0 +1,48 @@
+import { type Survey, survey } from '../ledger/survey.js'
+import { checkCredits } from './audit/credits.js'
+import { checkEntries } from './audit/entries.js'
+import { checkOnChain } from './audit/on-chain.js'
+import type { AuditReport, Discrepancy } from './audit/report.js'
+import { checkRules } from './audit/rules.js'
+import { readStatement } from './audit/statement.js'
+import { Networks } from './networks.js'
+import { type Settings, type ToolOptions, withTool } from './tool.js'
+
+export type { AuditReport }
+
+export interface AuditOptions extends ToolOptions {
+  /** Checks the books alone. */
+  readonly offline?: boolean | undefined
+  /** Asks the chain only about payments and refunds that ended at this time or later. The books are checked whole. */
+  readonly since?: number | undefined
+}
+
+/**
+ * Checks the books against themselves and against the chain, while gateways serve. It throws when a node cannot
+ * be reached.
+ *
+ * @example
+ * const { ok, discrepancies } = await audit(await readConfig('scrip.yaml'))
+ */
+export function audit(config: Settings, options: AuditOptions = {}): Promise<AuditReport> {
+  const { offline = false, since = 0 } = options
+  return withTool(config, options, async (tool) => {
+    const { faults, last, totals, ...outstanding } = await survey(tool.ledger.engine, checkBooks)
+    const networks = new Networks(tool)
+    const onChain = offline
+      ? { discrepancies: [], checked: 0 }
+      : await checkOnChain(tool, networks, { last, since }).finally(() => networks.close())
+    const discrepancies = [...faults, ...onChain.discrepancies]
+    const ok = discrepancies.length === 0
+    return { ok, offline, discrepancies, ...outstanding, totals: { ...totals, checkedOnChain: onChain.checked } }
+  })
+}
+
+async function checkBooks(books: Survey) {
+  const faults: Discrepancy[] = []
+  for (const check of [checkRules, checkEntries, checkCredits]) {
+    for await (const fault of check(books)) faults.push(fault)
+  }
+  const [newest] = await books.all<{ id: string | null }>('SELECT max(id) AS id FROM payments')
+  return { faults, last: newest?.id ?? '', ...(await readStatement(books)) }
+}
