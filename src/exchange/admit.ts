@@ -1,4 +1,5 @@
 import { attemptInProgress } from '../ledger/attempts.js'
+import { creditClaim } from '../ledger/credits.js'
 import { Shortfall } from '../ledger/funds.js'
 import type { Hold } from '../ledger/hold.js'
 import type { Verified } from '../rails/rail.js'
@@ -48,7 +49,7 @@ export async function admit(exchange: Exchange, applicant: Applicant): Promise<R
   const hold: Hold = {
     id: newId('chg', now),
     memo: listing.memo,
-    credits: cost && bearer && { voucher: bearer.voucher.id, key: bearer.key, service, amount: cost.max },
+    credits: cost && bearer && creditClaim(bearer, service, cost.max),
     payment: verified && { ...verified.claim, deferUpTo: chain ? chain.maxDeferred : undefined },
     grant,
     attempt: retry,

@@ -1,5 +1,5 @@
 import type { Receipt } from '../ledger/hold.js'
-import type { Ending } from '../ledger/holds.js'
+import type { Ending } from '../ledger/hold-steps.js'
 import type { Answer, Call, Sink, Stream } from './call.js'
 import type { Exchange } from './exchange.js'
 import type { Retry } from './retry.js'

@@ -2,7 +2,13 @@ import { Problem } from '../values/problem.js'
 import type { Sql } from './engines/engine.js'
 import type { CreditClaim, Desk, Hold, Receipt } from './hold.js'
 import { creditUnit, type Entry, post } from './journal.js'
+import type { OwnHolds } from './own-holds.js'
 import { amountOrNone } from './store.js'
+import type { Bearer } from './vouchers.js'
+
+export function creditClaim({ voucher, key, asOf }: Bearer, service: string, amount: bigint): CreditClaim {
+  return { voucher: voucher.id, key, service, amount, balance: { credits: voucher.credits, asOf } }
+}
 
 interface Balances {
   /** By voucher id. */
@@ -29,12 +35,17 @@ async function readBalances(sql: Sql, claims: readonly CreditClaim[]): Promise<B
 }
 
 /** Refuses a hold that its voucher, or its key's limit, cannot cover beside the calls in flight. */
-export async function creditDesk(sql: Sql, holds: readonly Hold[]): Promise<Desk | undefined> {
+export async function creditDesk(
+  sql: Sql,
+  holds: readonly Hold[],
+  own: OwnHolds | undefined,
+): Promise<Desk | undefined> {
   const claims = holds.flatMap((hold) => hold.credits ?? [])
   if (claims.length === 0) return undefined
   const { vouchers, spent } = await readBalances(sql, claims)
   const held = new Map<string, bigint>()
   const reserve = (account: string, amount: bigint) => held.set(account, (held.get(account) ?? 0n) + amount)
+  if (own) for (const account of [...vouchers.keys(), ...spent.keys()]) reserve(account, own.heldOn(account))
   const rows = await sql.all<{ voucher: string; key: string | null; credits: string; calls: number }>(
     `SELECT voucher, key, credits, count(*) AS calls FROM holds
      WHERE state = 'held' AND voucher IN ? GROUP BY voucher, key, credits`,

@@ -23,6 +23,7 @@ export class GroupCommit {
   readonly #queue: Queue = new Map()
   #running: Promise<void> | undefined
   #hurried = false
+  #moment = 0
   #timer: NodeJS.Timeout | undefined
 
   constructor(engine: Engine, log: Log) {
@@ -48,6 +49,16 @@ export class GroupCommit {
     return this.batched<undefined, T>({ locks: () => locks, apply: async (sql) => [await work(sql)] })(undefined)
   }
 
+  /** Changes when a commit begins and when it ends, so it is odd during one. */
+  get moment(): number {
+    return this.#moment
+  }
+
+  /** Whether what was read at `moment` is still true, as far as this process's writes go. */
+  noneSince(moment: number): boolean {
+    return moment === this.#moment && moment % 2 === 0
+  }
+
   async drain(): Promise<void> {
     while (this.#queue.size > 0 || this.#running) {
       this.#hurry()
@@ -71,7 +82,9 @@ export class GroupCommit {
         if (waiters.length === 0) this.#queue.delete(operation)
       }
       this.#hurried = this.#queue.size > 0
+      this.#moment++
       if (batch.size > 0) await this.#commit(batch)
+      this.#moment++
     }
     this.#running = undefined
   }

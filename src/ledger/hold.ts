@@ -22,6 +22,8 @@ export interface CreditClaim {
   readonly key: Key
   readonly service: string
   readonly amount: bigint
+  /** The voucher's credits as they were read, together with `key`. */
+  readonly balance: { readonly credits: bigint | undefined; readonly asOf: number }
 }
 
 /** A payment that a rail has verified. */

@@ -1,4 +1,5 @@
 import { copyFileSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
+import { setImmediate } from 'node:timers/promises'
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import {
@@ -41,6 +42,8 @@ describe.each(engines)('on %s', (engine) => {
       node: fc.nat(1),
       voucher: fc.nat(2),
       limited: fc.boolean(),
+      turnsLate: fc.nat(4),
+      reads: fc.constantFrom('just before', 'a while before', 'never'),
       max: fc.bigInt(1n, 9n),
       less: fc.bigInt(0n, 9n),
       ends: fc.constantFrom('captured', 'captured', 'released', 'captured twice', 'released and captured'),
@@ -59,10 +62,14 @@ describe.each(engines)('on %s', (engine) => {
           }),
         )
         await Promise.all(
-          calls.map(async ({ node, voucher, limited, max, less, ends }) => {
+          calls.map(async ({ node, voucher, limited, turnsLate, reads, max, less, ends }) => {
             const account = accounts[voucher]
-            const { holds } = nodes[node]
-            const hold = creditHold(limited ? account.limited : account.full, max)
+            const { holds, vouchers } = nodes[node]
+            let bearer = limited ? account.limited : account.full
+            for (let turn = 0; turn < turnsLate; turn++) await setImmediate()
+            if (reads !== 'never') bearer = await vouchers.bearer(bearer.key.hash)
+            if (reads === 'a while before') await setImmediate().then(setImmediate)
+            const hold = creditHold(bearer, max)
             const credits = less < max ? max - less : max
             account.asked += max
             const outcome = await outcomeOf(holds.place(hold))

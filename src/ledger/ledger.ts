@@ -56,7 +56,7 @@ export class Ledger {
 
   private constructor(
     readonly engine: Engine,
-    { lease, keepAnswers, now, log }: LedgerOptions,
+    { role, lease, keepAnswers, now, log }: LedgerOptions,
   ) {
     const unavailable = (error: unknown) => Promise.reject(ledgerUnavailable(log, error))
     const store: Store = {
@@ -67,7 +67,7 @@ export class Ledger {
       keepAnswers,
     }
     this.store = store
-    this.holds = new Holds(store)
+    this.holds = new Holds(store, engine.dialect === 'sqlite' && role === 'owner')
     this.payments = new Payments(store)
     this.vouchers = new Vouchers(store)
     this.attempts = new Attempts(store)

@@ -4,7 +4,7 @@ import type { Network, Price } from '../values/network.js'
 import type { Sql } from './engines/engine.js'
 import { claimStates } from './funds.js'
 import type { Receipt } from './hold.js'
-import { completeCharges, type HoldRow, listAsOwed, paymentReceipt, releaseHolds } from './holds.js'
+import { completeCharges, type HoldRow, listAsOwed, paymentReceipt, releaseHolds } from './hold-steps.js'
 import { type Entry, post } from './journal.js'
 import type { Store } from './store.js'
 

@@ -37,6 +37,8 @@ export interface Key {
 export interface Bearer {
   readonly key: Key
   readonly voucher: Voucher
+  /** The moment, among this process's commits, at which both were read. */
+  readonly asOf: number
 }
 
 interface Dated {
@@ -76,6 +78,7 @@ export class Vouchers {
   constructor(store: Store) {
     this.#store = store
     this.bearer = coalesce(async (hashes: string[]) => {
+      const asOf = store.commits.moment
       const keyRows = await store.read<KeyRow>('SELECT * FROM keys WHERE hash IN ?', [hashes])
       const rows = await store.read<VoucherRow>(`${selectVouchers} AND id IN ?`, [keyRows.map((row) => row.voucher)])
       const keys = new Map(keyRows.map((row) => [row.hash, toKey(row)]))
@@ -83,7 +86,7 @@ export class Vouchers {
       return hashes.map((hash) => {
         const key = keys.get(hash)
         const voucher = key && vouchers.get(key.voucher)
-        return voucher && { key, voucher }
+        return voucher && { key, voucher, asOf }
       })
     }, 512)
   }

@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { inject, onTestFinished } from 'vitest'
 import { prepareGrant } from '../../src/exchange/grant.js'
+import { creditClaim } from '../../src/ledger/credits.js'
 import type { Hold } from '../../src/ledger/hold.js'
 import { Ledger, type LedgerOptions } from '../../src/ledger/ledger.js'
 import type { Bearer } from '../../src/ledger/vouchers.js'
@@ -45,11 +46,11 @@ export async function issueVoucher(ledger: Ledger, credits: bigint): Promise<Bea
   await ledger.holds.place(hold)
   await ledger.holds.capture({ hold, credits: 0n, memory: undefined })
   await ledger.holds.end({ id: hold.id, outcome: 'delivered' })
-  return grant
+  return { ...grant, asOf: -1 }
 }
 
-export function creditHold({ voucher, key }: Bearer, amount: bigint, parts: Partial<Hold> = {}): Hold {
-  return holdOf({ credits: { voucher: voucher.id, key, service: 'test', amount }, ...parts })
+export function creditHold(bearer: Bearer, amount: bigint, parts: Partial<Hold> = {}): Hold {
+  return holdOf({ credits: creditClaim(bearer, 'test', amount), ...parts })
 }
 
 export function paymentHold(

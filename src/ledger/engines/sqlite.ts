@@ -2,10 +2,8 @@ import { existsSync, mkdirSync, realpathSync, writeFileSync } from 'node:fs'
 import { dirname } from 'node:path'
 import Database from 'libsql'
 import { InputError, messageOf } from '../../values/problem.js'
-import { type Engine, expandValues, type Sql, type Value } from './engine.js'
-
-/** Bounds the number of prepared forms of a statement. */
-const rowsPerStatement = 32
+import type { Engine, Sql } from './engine.js'
+import { statementsOn } from './sqlite-statements.js'
 
 /**
  * A gateway is the one `owner` of its file. A `tool`, such as an audit or a backup, works beside it.
@@ -90,42 +88,4 @@ function openFiles(path: string, role: 'owner' | 'tool') {
         : `${path} cannot be opened as a ledger (${messageOf(error)}). Check \`database\` in the config.`,
     )
   }
-}
-
-function statementsOn(database: Database.Database): Sql {
-  const prepared = new Map<string, Database.Statement[]>()
-
-  function statement(text: string, rows = 0, columns = 0): Database.Statement {
-    let forms = prepared.get(text)
-    if (!forms) {
-      forms = []
-      prepared.set(text, forms)
-    }
-    forms[rows] ??= database.prepare(
-      (rows ? expandValues(text, rows, columns) : text)
-        .replaceAll('IN ?', 'IN (SELECT value FROM json_each(?))')
-        .replace(/::\w+/g, ''),
-    )
-    return forms[rows]
-  }
-
-  return {
-    all: async <Found>(text: string, values: readonly Value[] = []) => statement(text).all(values.map(bind)) as Found[],
-    run: async (text, values = []) => statement(text).run(values.map(bind)).changes,
-    async each(text, rows) {
-      for (let start = 0; start < rows.length; start += rowsPerStatement) {
-        const part = rows.slice(start, start + rowsPerStatement)
-        const values: unknown[] = []
-        for (const row of part) for (const value of row) values.push(bind(value))
-        statement(text, part.length, values.length / part.length).run(values)
-      }
-    },
-    script: async (text) => void database.exec(text),
-  }
-}
-
-/** Amounts pass 64 bits, so they are kept as text. */
-function bind(value: Value): unknown {
-  if (typeof value === 'bigint') return String(value)
-  return Array.isArray(value) ? JSON.stringify(value) : value
 }
