@@ -24,8 +24,9 @@ export function ownRoutes(parts: ApiParts): (visit: Visit) => Promise<void> {
     if (method === 'TRACE') throw notFound()
     const response = await api.fetch(new Request(`http://scrip${url}`, { method }), visit)
     if (response.headers.has('scrip-answered')) return
-    const headers = { 'cache-control': 'no-store', ...Object.fromEntries(response.headers) }
     const body = Buffer.from(await response.arrayBuffer())
+    const length = method !== 'HEAD' && { 'content-length': String(body.length) }
+    const headers = { 'cache-control': 'no-store', ...Object.fromEntries(response.headers), ...length }
     visit.reply.head(response.status, counter.cors.allow(visit.request.headers, headers))
     await visit.reply.end(body)
   }

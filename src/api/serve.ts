@@ -65,8 +65,7 @@ export async function serve(config: Config, options: ServeOptions = {}): Promise
   let closed: Promise<void> | undefined
   async function close(grace: number): Promise<void> {
     const end = performance.now() + grace
-    await listener.close(grace)
-    await gateway.close()
+    await listener.close(grace, () => gateway.close())
     await exchange.close(Math.max(0, end - performance.now()))
     log.info({}, 'stopped')
   }

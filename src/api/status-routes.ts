@@ -43,10 +43,14 @@ function verdictOf(probe: () => Promise<unknown>): Promise<string> {
   return within(checkTime, verdict).then((result) => result ?? 'timeout')
 }
 
-/** A program on this machine: not a request relayed by a proxy here, nor a page in a browser here. */
+/**
+ * A program on this machine: not a request relayed by a proxy here, nor a page in a browser here. A page whose own
+ * name resolves to this machine sends no `Origin`, but has that name in `Host`.
+ */
 function isLocal({ request: { socket, headers } }: Visit): boolean {
   const relayed = ['x-forwarded-for', 'forwarded', 'x-real-ip', 'origin'].some((name) => name in headers)
-  return !relayed && isLoopback(socket.remoteAddress ?? '')
+  const host = (headers.host ?? 'localhost').replace(/:\d+$/, '')
+  return !relayed && isLoopback(socket.remoteAddress ?? '') && isLoopback(host)
 }
 
 function isAdmin({ request }: Visit, adminToken: string | undefined): boolean {

@@ -15,6 +15,9 @@ const untrusted = [
 
 const reserved = /^(x-)?scrip-|^x-forwarded-/
 
+/** Under any scheme, so that a key sent in the wrong form still stays here. */
+const ownKey = new RegExp(`\\b${keyPrefix}`)
+
 /** What crosses the gateway, in each direction, for one service. */
 export class HeaderRules {
   readonly #service: ServiceConfig
@@ -40,7 +43,7 @@ export class HeaderRules {
         headers[name] = incoming[name] as string
       }
     }
-    if (incoming.authorization?.includes(keyPrefix)) delete headers.authorization
+    if (incoming.authorization && ownKey.test(incoming.authorization)) delete headers.authorization
     const schemeEnd = origin.indexOf('://')
     headers['x-forwarded-for'] = client
     headers['x-forwarded-host'] = origin.slice(schemeEnd + 3)
@@ -66,7 +69,8 @@ export class HeaderRules {
   /** A redirect within the upstream has to come back through the gateway. */
   #publicLocation(location: string): string {
     const { upstream, mount } = this.#service
-    const path = location.startsWith(`${upstream.origin}/`) ? location.slice(upstream.origin.length) : location
+    const afterOrigin = location.startsWith(upstream.origin) ? location.slice(upstream.origin.length) : undefined
+    const path = afterOrigin?.replace(/^(?=$|[?#])/, '/') ?? location
     const rest = path.slice(this.#base.length)
     if (!/^\/(?![/\\])/.test(path) || !path.startsWith(this.#base) || !/^($|[?#]|\/(?![/\\]))/.test(rest))
       return location

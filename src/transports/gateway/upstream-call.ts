@@ -52,7 +52,9 @@ export class UpstreamCall implements Dispatcher.DispatchHandler, Stream {
   onResponseStart(_controller: unknown, status: number, headers: IncomingHttpHeaders): void {
     if (status < 200) return
     this.#head = { status, headers }
-    if (this.#wholeUpTo === undefined || status >= 400) this.#offer()
+    // These have no body. Undici reports a failure if one names a length, as a 304 may.
+    if (status === 204 || status === 304) this.onResponseEnd()
+    else if (this.#wholeUpTo === undefined || status >= 400) this.#offer()
     else this.#waitsForEnd = Number(headers['content-length']) <= this.#wholeUpTo
   }
 
@@ -71,6 +73,7 @@ export class UpstreamCall implements Dispatcher.DispatchHandler, Stream {
   }
 
   onResponseError(_controller: unknown, error: Error): void {
+    if (this.#ended) return
     this.#failure ??= error
     this.#reject(this.#failure)
     this.#wake?.()

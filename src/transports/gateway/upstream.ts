@@ -48,7 +48,7 @@ export class Upstream {
         status: answer.status,
         headers: this.#rules.response(answer.headers),
         body: answer.body,
-        cost: typeof cost === 'string' && /^\d{1,30}$/.test(cost) ? BigInt(cost) : undefined,
+        cost: typeof cost === 'string' && /^\d+$/.test(cost) ? BigInt(cost) : undefined,
       }
     } catch (error) {
       throw this.#problemOf(error)
@@ -69,6 +69,10 @@ export class Upstream {
   #problemOf(error: unknown): Problem {
     if (error instanceof Problem) return error
     if (error instanceof errors.BodyTimeoutError) return this.#timedOut()
+    if (error instanceof errors.ClientDestroyedError) {
+      const detail = 'This node shut down before the service answered. Nothing was charged: retry.'
+      return new Problem(503, 'shutting_down', detail, { retryAfter: 1 })
+    }
     if (error instanceof errors.InvalidArgumentError) {
       return new Problem(400, 'malformed_request', `The request cannot be forwarded: ${error.message}.`)
     }

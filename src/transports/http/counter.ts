@@ -7,7 +7,7 @@ import type { Receipt } from '../../ledger/hold.js'
 import { messageOf, Problem } from '../../values/problem.js'
 import { ClientAddresses } from './client-address.js'
 import { Cors } from './cors.js'
-import { readIdempotencyKey, readProofs } from './credentials.js'
+import { hasCredential, readIdempotencyKey, readProofs } from './credentials.js'
 import { receiptHeaderNames, withReceipt } from './receipt-headers.js'
 import { Reply } from './reply.js'
 import { RequestBody } from './request-body.js'
@@ -122,7 +122,7 @@ export class Counter {
     const { rails, challenges } = this.#exchange
     let problem = error instanceof Problem ? error : this.#fault(error)
     if (problem.status < 500 && !blameless.test(problem.code) && !(listing && isFree(listing))) {
-      const kind = call?.proofs.length ? 'failure' : 'challenge'
+      const kind = hasCredential(visit.request.headers, rails) ? 'failure' : 'challenge'
       problem = (await this.#throttle.count(kind, visit.client)) ?? problem
     }
     const headers: HeaderValues = {}

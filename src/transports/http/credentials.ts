@@ -23,6 +23,12 @@ export function readProofs(headers: IncomingHttpHeaders, rails: readonly Rail[])
   return proofs
 }
 
+/** Whether there is a credential at all, readable or not. */
+export function hasCredential(headers: IncomingHttpHeaders, rails: readonly Rail[]): boolean {
+  const keyed = bearerToken(headers)?.startsWith(keyPrefix) ?? false
+  return keyed || proofHeader in headers || rails.some((rail) => rail.read(headers))
+}
+
 export function readIdempotencyKey(headers: IncomingHttpHeaders): string | undefined {
   const header = headers['idempotency-key']
   if (typeof header !== 'string') return undefined

@@ -3,19 +3,27 @@ import type { Caller, Sink } from '../../exchange/call.js'
 import type { Problem } from '../../values/problem.js'
 
 /** A caller that takes no byte for this long is cut off, or it could keep a stream open for ever. */
-const stallTime = 300_000
+const usualStallTime = 300_000
 /** After a refusal, the rest of an upload is discarded for this long. Closing at once could lose the refusal. */
 const lingerTime = 5000
 
 /** The response to one HTTP request, as the exchange sees it. */
 export class Reply implements Caller, Sink {
   readonly #response: ServerResponse
+  readonly #stallTime: number
   #listeners: (() => void)[] = []
   #state: 'open' | 'sent' | 'gone' = 'open'
+  #flushed = false
   #onClose: ((sent: boolean) => void) | undefined
 
-  constructor(response: ServerResponse) {
+  constructor(response: ServerResponse, stallTime = usualStallTime) {
     this.#response = response
+    this.#stallTime = stallTime
+    const { socket } = response.req
+    // Node reports a response as finished even when its last write failed or was cancelled.
+    response.prependListener('finish', () => {
+      this.#flushed = !socket.destroyed && !socket.errored
+    })
     response.on('close', () => this.#closed())
   }
 
@@ -29,15 +37,16 @@ export class Reply implements Caller, Sink {
   }
 
   head(status: number, headers: OutgoingHttpHeaders, flush = false): void {
-    this.#response.writeHead(status, headers)
-    if (flush) this.#response.flushHeaders()
+    this.#response.writeHead(status, 'content-disposition' in headers ? lengthLast(headers) : headers)
+    // `flushHeaders` would encode the bytes past ASCII once more, as UTF-8.
+    if (flush) this.#response.write(Buffer.alloc(0))
   }
 
   async write(chunk: Buffer): Promise<void> {
     const response = this.#response
     if (this.gone || response.write(chunk)) return
     await new Promise<void>((resolve) => {
-      const timer = setTimeout(() => response.destroy(), stallTime)
+      const timer = setTimeout(() => response.destroy(), this.#stallTime)
       const done = () => {
         clearTimeout(timer)
         response.off('drain', done).off('close', done)
@@ -50,6 +59,7 @@ export class Reply implements Caller, Sink {
   end(last?: Buffer): Promise<boolean> {
     if (this.#state !== 'open') return Promise.resolve(false)
     this.#response.end(last)
+    if (this.#response.writableLength > 0) this.#response.setTimeout(this.#stallTime)
     return new Promise((resolve) => {
       this.#onClose = resolve
     })
@@ -80,12 +90,16 @@ export class Reply implements Caller, Sink {
 
   #closed(): void {
     const { req: request } = this.#response
-    // Node reports a response as finished even when its last write failed, but then the socket has the error.
-    const sent = this.#response.writableFinished && !request.socket.errored
+    const sent = this.#flushed
     this.#state = sent ? 'sent' : 'gone'
     this.#onClose?.(sent)
     if (!sent) for (const listener of this.#listeners) listener()
     this.#listeners = []
     if (sent && !request.complete) setTimeout(() => request.complete || request.socket.destroy(), lingerTime).unref()
   }
+}
+
+/** Once Node knows the length, it garbles or refuses a `Content-Disposition` that has bytes past ASCII. */
+function lengthLast({ 'content-length': length, ...others }: OutgoingHttpHeaders): OutgoingHttpHeaders {
+  return length === undefined ? others : { ...others, 'content-length': length }
 }

@@ -59,7 +59,7 @@ export class RequestBody implements CallBody {
     counted.on('error', () => {}).once('close', () => request.unpipe(counted).resume())
     if (request.destroyed) cutShort()
     else request.once('close', cutShort)
-    if (request.headers.expect) this.#response.writeContinue()
+    if (request.headers.expect && request.httpVersion !== '1.0') this.#response.writeContinue()
     return request.pipe(counted)
   }
 }
