@@ -6,40 +6,51 @@ import { createLog } from '../../api/logging.js'
 import { serve } from '../../api/serve.js'
 import { localAccounts } from '../../chain/local/accounts.js'
 import { startLocalChain } from '../../chain/local/index.js'
+import type { Config } from '../../config/config.js'
 import { localNetwork } from '../../values/network.js'
+import { InputError } from '../../values/problem.js'
 import { print } from '../output.js'
 import { stopRequested } from '../signals.js'
 import { startDemoApi } from './demo-api.js'
-import { type DevOptions, devConfig, readPort } from './options.js'
-import { suggestions, tour } from './tour.js'
+import { type DevOptions, devConfig, readFlags } from './options.js'
+import { inUsdc, suggestions, tour } from './tour.js'
 
 const [, seller, buyer, tourist, , , , , , signer] = localAccounts
 
+/** What each account of the local chain starts with: 10,000 USDC. */
+const startingFunds = 10_000_000_000n
+
 export async function run(options: DevOptions): Promise<void> {
+  const flags = readFlags(options)
   const stop = stopRequested()
   const undo: (() => unknown)[] = []
   try {
     const folder = mkdtempSync(join(tmpdir(), 'scrip-dev-'))
     undo.push(() => rmSync(folder, { recursive: true, force: true }))
-    const chain = await startLocalChain({ port: readPort('--rpc-port', options.rpcPort) })
+    const chain = await startLocalChain({ port: flags.rpcPort })
     undo.push(() => chain.stop())
-    const demo = options.upstream || options.config ? undefined : await startDemoApi()
+    const demo = (flags.upstream ?? flags.file) === undefined ? await startDemoApi() : undefined
     undo.push(() => demo?.stop())
 
     const place = { rpcUrl: chain.url, database: join(folder, 'scrip.db'), payTo: seller.address }
-    const config = await devConfig(options, place, demo?.url)
+    const config = await devConfig(flags, place, demo?.url)
+    const funds = fundsFor(config)
+    for (const { address } of [buyer, tourist]) await chain.fund(address, funds - startingFunds)
     const env = { ...process.env, SCRIP_SIGNER_KEY: signer.key, SCRIP_SECRET: randomBytes(32).toString('hex') }
-    const { url, close } = await serve(config, { env, log: createLog(env, 'warn') })
+    const { url, close } = await serve(config, { env, log: createLog(env, 'warn') }).catch((error) => {
+      if (error.cause?.code !== 'EADDRINUSE') throw error
+      throw new InputError(`Port ${flags.port} is in use. Stop what listens there, or choose another with --port.`)
+    })
     undo.push(() => close({ grace: 2000 }))
 
     // Someone's own API is never called unasked.
-    const shown = demo && (await tour(url, tourist.key))
+    const shown = demo && (await tour(url, tourist.key, funds))
     const data = { url, rpcUrl: chain.url, network: localNetwork, payTo: config.payTo, buyer, demo: shown?.data }
     const text = [
       `Scrip is selling ${demo ? 'a demo API' : (options.upstream ?? options.config)} at ${url}`,
       `  chain   ${chain.url} (${localNetwork}, local; its money is not real)`,
       `  seller  ${config.payTo}`,
-      `  buyer   ${buyer.address}, with 10,000 USDC`,
+      `  buyer   ${buyer.address}, with ${inUsdc(funds)}`,
       '',
       ...(shown?.text ?? []),
       ...suggestions(url, config, buyer.key),
@@ -51,4 +62,12 @@ export async function run(options: DevOptions): Promise<void> {
   } finally {
     for (const step of undo.reverse()) await step()
   }
+}
+
+/** Enough to buy the dearest thing ten times. */
+function fundsFor({ services, offers }: Config): bigint {
+  const prices = [...services.flatMap(({ routes }) => routes), ...offers].flatMap((item) => item.prices)
+  let funds = startingFunds
+  for (const { amount } of prices) if (funds < 10n * amount) funds = 10n * amount
+  return funds
 }

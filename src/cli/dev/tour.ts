@@ -7,8 +7,8 @@ import { formatMoney } from '../../values/money.js'
 import { localNetwork, usdcByNetwork } from '../../values/network.js'
 
 /** Really buys from the demo API, once per call and once by voucher, and tells what happened. */
-export async function tour(url: string, key: string) {
-  const buyer = createBuyer({ key, maxPerCall: '$10000' })
+export async function tour(url: string, key: string, funds: bigint) {
+  const buyer = createBuyer({ key, maxPerCall: inUsdc(funds) })
   const called = await buyer.fetch(`${url}/forecast/oslo`)
   const call = { status: called.status, body: (await called.text()).trim(), receipt: receiptOf(called) }
   const { voucher, receipt, fetch } = await buyer.accept(url, 'starter')
@@ -30,24 +30,50 @@ export async function tour(url: string, key: string) {
 }
 
 function paid(receipt: Receipt | undefined): string {
-  return `${formatMoney(receipt?.amount ?? 0n, usdcByNetwork[localNetwork])} in transaction ${receipt?.transaction}`
+  return `${inUsdc(receipt?.amount ?? 0n)} in transaction ${receipt?.transaction}`
 }
 
+export function inUsdc(units: bigint): string {
+  return formatMoney(units, usdcByNetwork[localNetwork])
+}
+
+/** `scrip call` pays no more than this unless it is told to. */
+const usualMax = 1_000_000n
+
 /** Commands that work as they stand, in another terminal in the same folder. */
-export function suggestions(url: string, config: Config, buyerKey: string): string[] {
-  const routes = config.services.flatMap((service) => service.routes)
-  const { method = 'GET', path = '/' } = routes.find(({ prices }) => prices.length > 0)?.pattern ?? {}
-  const flag = ['GET', 'ANY'].includes(method) ? '' : `-X ${method} `
-  const target = `${flag}${quoted(url + path.replace(/:city$/, 'paris').replace(/\*$/, ''))}`
-  const offer = config.offers[0]?.id
+export function suggestions(url: string, { services, offers }: Config, buyerKey: string): string[] {
   const scrip = commandName()
-  return [
+  const routes = services.flatMap(({ name, routes }) =>
+    routes.map((route) => ({ ...route, offer: offers.find((offer) => offer.services?.includes(name) ?? true) })),
+  )
+  const route =
+    routes.find(({ prices }) => prices.length > 0) ??
+    routes.find(({ credits, offer }) => credits && offer) ??
+    routes.find(({ credits }) => !credits)
+  const offer = route?.offer ?? offers[0]
+  const buy = offer ? [`${scrip} buy ${url} ${offer.id}`, `${scrip} vouchers ${url}`] : []
+  const lines = (...commands: string[]) => [
     'Try it in another terminal:',
-    `  export SCRIP_KEY=${buyerKey}`,
-    `  curl -i ${target}`,
-    `  ${scrip} call ${target}`,
-    ...(offer ? [`  ${scrip} buy ${url} ${offer}`, `  ${scrip} vouchers ${url}`] : []),
+    ...[`export SCRIP_KEY=${buyerKey}`, ...commands].map((command) => `  ${command}`),
   ]
+  if (!route) return lines(`curl ${url}/scrip/v1/offers`, ...buy)
+
+  const { method, path } = route.pattern
+  const price = route.prices[0]?.amount
+  const flag = ['GET', 'ANY'].includes(method) ? '' : `-X ${method} `
+  const target = quoted(url + examplePath(path))
+  const max = price !== undefined && price > usualMax ? `--max ${quoted(inUsdc(price))} ` : ''
+  // With -X HEAD, curl would wait for a body.
+  const curl = `curl ${method === 'HEAD' ? '-I ' : `-i ${flag}`}${target}`
+  const call = `${scrip} call ${max}${flag}${target}`
+  return price === undefined ? lines(curl, ...buy, call) : lines(curl, call, ...buy)
+}
+
+function examplePath(pattern: string): string {
+  return pattern
+    .replace(/:city$/, 'paris')
+    .replace(/(?<=\/)[:{][^/]*/g, '1')
+    .replace(/\*$/, '')
 }
 
 /** In a clone, `scrip` is not on the path, and `npx scrip` would look for a package of that name. */
