@@ -1,8 +1,11 @@
 import { defineConfig } from 'vitest/config'
 
-export default defineConfig({
+// It is slow and needs the npm registry, so only `npm run test:install` runs it.
+const install = 'test/install.test.ts'
+
+export default defineConfig(({ mode }) => ({
   test: {
-    include: ['{src,test,scripts}/**/*.test.ts'],
+    include: mode === 'install' ? [install] : ['{src,test,scripts}/**/*.test.ts', `!${install}`],
     globalSetup: 'test/support/global-setup.ts',
     setupFiles: 'test/support/loopback-only.ts',
     // Each worker also runs a chain and servers. The timeouts only end a hang: no test is timed.
@@ -11,4 +14,4 @@ export default defineConfig({
     hookTimeout: 120_000,
     expect: { poll: { timeout: 30_000, interval: 25 } },
   },
-})
+}))

@@ -27,6 +27,11 @@ const tasks = {
     process.env.NODE_ENV = 'test'
     return become(binOf('vitest'), ['run', ...args])
   },
+  'test:install'() {
+    install()
+    process.env.NODE_ENV = 'test'
+    return become(binOf('vitest'), ['run', '--mode=install', ...args])
+  },
   bench() {
     getReady()
     if (!succeeds(['--import=tsx', 'bench/run.ts', ...args])) process.exitCode = 1

@@ -1,0 +1,101 @@
+import { existsSync } from 'node:fs'
+import { delimiter, join } from 'node:path'
+import { build } from 'esbuild'
+import { chromium } from 'playwright-core'
+import { expect, onTestFinished, test } from 'vitest'
+import { startTestChain } from './support/chain.js'
+import { checkout } from './support/cli.js'
+import { startExchange } from './support/exchange.js'
+import { startUpstream } from './support/upstream.js'
+
+/** A buyer's page, with the official client. It shows what it could read, or why it could not. */
+const script = `
+import { ExactEvmScheme } from '@x402/evm'
+import { decodePaymentResponseHeader, wrapFetchWithPaymentFromConfig } from '@x402/fetch'
+import { privateKeyToAccount } from 'viem/accounts'
+
+const { gateway, key } = Object.fromEntries(new URLSearchParams(location.hash.slice(1)))
+const client = new ExactEvmScheme(privateKeyToAccount(key))
+const pay = wrapFetchWithPaymentFromConfig(fetch, { schemes: [{ network: 'eip155:84532', client }] })
+
+async function shop() {
+  const paid = await pay(gateway + '/paid/a', { method: 'PUT', headers: { 'content-type': 'application/json' }, body: '{}' })
+  const bought = await (await pay(gateway + '/scrip/v1/offers/ten/accept', { method: 'POST' })).json()
+  const headers = { authorization: 'Bearer ' + bought.key, 'idempotency-key': crypto.randomUUID() }
+  const [used, again] = [await fetch(gateway + '/paid/b', { headers }), await fetch(gateway + '/paid/b', { headers })]
+  const refused = await fetch(gateway + '/paid/b', { headers: { authorization: 'Bearer scrip_wrong' } })
+  return {
+    answer: await paid.json(),
+    payment: decodePaymentResponseHeader(paid.headers.get('payment-response')),
+    used: Object.fromEntries(used.headers),
+    replayed: again.headers.get('idempotent-replayed'),
+    refusal: (await refused.json()).code,
+  }
+}
+
+const output = document.createElement('output')
+output.textContent = JSON.stringify(await shop().catch((error) => ({ error: String(error) })))
+document.body.append(output)
+`
+
+const flags = [
+  ...['--disable-gpu', '--disable-quic', '--no-first-run', '--disable-sync', '--no-proxy-server'],
+  ...['--disable-background-networking', '--disable-component-update'],
+  // The guard that keeps tests on loopback does not reach into a browser.
+  '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
+]
+
+function findChromium(): string | undefined {
+  const folders = (process.env.PATH ?? '').split(delimiter)
+  const paths = ['chromium', 'chromium-browser'].flatMap((name) => folders.map((folder) => join(folder, name)))
+  return process.env.CHROMIUM || paths.find((path) => existsSync(path))
+}
+
+async function startSite(bundle: string): Promise<string> {
+  const site = await startUpstream()
+  onTestFinished(() => site.stop())
+  site.handler = ({ url }, response) =>
+    url === '/buyer.js'
+      ? response.setHeader('content-type', 'text/javascript').end(bundle)
+      : response.setHeader('content-type', 'text/html').end('<script type="module" src="/buyer.js"></script>')
+  return site.url
+}
+
+test('in Chromium, a page on an allowed origin pays and reads its receipts, and one on another cannot', async (context) => {
+  const executablePath = findChromium()
+  if (!executablePath) {
+    const reason = 'there is no Chromium. Put chromium on PATH, or its path in CHROMIUM.'
+    if (process.env.CI === 'true') throw new Error(`The browser test must run in CI, but ${reason}`)
+    process.stderr.write(`\nThe browser test was left out: ${reason}\n`)
+    context.skip()
+  }
+  const chain = await startTestChain()
+  onTestFinished(() => chain.stop())
+  const stdin = { contents: script, resolveDir: checkout }
+  const [bundle] = (await build({ stdin, bundle: true, format: 'esm', write: false })).outputFiles
+  const [allowed, other] = [await startSite(bundle.text), await startSite(bundle.text)]
+  const [listed, open] = [await startExchange(chain, { config: { cors: [allowed] } }), await startExchange(chain)]
+  onTestFinished(() => listed.stop().then(open.stop))
+  const browser = await chromium.launch({ executablePath, args: flags })
+  onTestFinished(() => browser.close())
+  const { key, address } = await chain.wallet(22_000n)
+
+  async function visit(site: string, gateway: string) {
+    const page = await browser.newPage()
+    page.setDefaultTimeout(0)
+    await page.goto(`${site}/#${new URLSearchParams({ gateway, key })}`)
+    return JSON.parse(await page.locator('output').innerText())
+  }
+
+  expect(await visit(other, listed.url)).toEqual({ error: 'TypeError: Failed to fetch' })
+  for (const exchange of [listed, open]) {
+    expect(await visit(allowed, exchange.url)).toMatchObject({
+      answer: { run: 1, method: 'PUT', body: '{}' },
+      payment: { success: true, payer: address, amount: '1000', transaction: expect.stringMatching(/^0x\w{64}$/) },
+      used: { 'scrip-receipt': expect.any(String), 'scrip-credits-charged': '1', 'scrip-credits-remaining': '9' },
+      replayed: 'true',
+      refusal: 'unknown_key',
+    })
+    expect([await chain.balanceOf(exchange.payTo), exchange.upstream.seen.length]).toEqual([11_000n, 2])
+  }
+})
