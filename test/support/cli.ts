@@ -20,7 +20,7 @@ export interface Place {
   readonly env?: NodeJS.ProcessEnv
 }
 
-export interface Ended {
+interface Ended {
   readonly code: number | null
   readonly stdout: string
   readonly stderr: string
