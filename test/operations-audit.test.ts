@@ -1,12 +1,10 @@
-import { once } from 'node:events'
 import { existsSync } from 'node:fs'
-import { createServer } from 'node:http'
-import type { AddressInfo } from 'node:net'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import { audit } from '../src/operations/audit.js'
 import { startTestChain, type TestChain } from './support/chain.js'
-import { startExchange } from './support/exchange.js'
+import { startExchange, type TestExchange } from './support/exchange.js'
 import { creditHold, engines, issueVoucher, newDatabase, openLedger } from './support/ledgers.js'
+import { dead, type Fault, only, startRpcProxy } from './support/rpc-proxy.js'
 import { gate } from './support/upstream.js'
 import { cancel, drain, signPayment, submit, usdc } from './support/x402.js'
 
@@ -245,21 +243,10 @@ describe.each(engines)('on %s', (engine) => {
 })
 
 describe('against the chain', () => {
-  /** A node in front of the chain, which a test can watch and break. */
-  async function relay(exchange: Awaited<ReturnType<typeof startExchange>>, breaks = (_method: string) => false) {
-    const methods: string[] = []
-    const server = createServer(async (request, response) => {
-      const body = Buffer.concat(await request.toArray()).toString()
-      const { method } = JSON.parse(body)
-      methods.push(method)
-      if (breaks(method)) return void response.writeHead(502).end()
-      const headers = { 'content-type': 'application/json' }
-      response.end(await (await fetch(chain.url, { method: 'POST', headers, body })).text())
-    })
-    await once(server.listen(0, '127.0.0.1'), 'listening')
-    onTestFinished(() => server.close().closeAllConnections())
-    const rpcUrls = [`http://127.0.0.1:${(server.address() as AddressInfo).port}`]
-    return { methods, config: { ...exchange.config, chains: [{ ...exchange.config.chains[0], rpcUrls }] } }
+  async function relay({ config }: TestExchange, fault?: Fault) {
+    const node = Object.assign(await startRpcProxy(chain.url), { fault })
+    onTestFinished(() => node.stop())
+    return { node, config: { ...config, chains: [{ ...config.chains[0], rpcUrls: [node.url] }] } }
   }
 
   test('a payment that the chain has lost is named, unless the audit is offline or begins after it', async () => {
@@ -295,18 +282,31 @@ describe('against the chain', () => {
     }
     await Promise.all(Array.from({ length: 30 }, pay))
     const batches = (await exchange.query('SELECT DISTINCT tx_hash FROM payments')).length
-    const { config, methods } = await relay(exchange)
+    const { config, node } = await relay(exchange)
     expect(await audit(config)).toMatchObject({ ok: true, totals: { checkedOnChain: 30 } })
     expect(batches).toBeLessThan(30)
-    expect(methods.filter((method) => method === 'eth_getTransactionReceipt')).toHaveLength(batches)
+    expect(node.count('eth_getTransactionReceipt')).toBe(batches)
+  })
+
+  test('a node that is a moment behind raises no false alarm', async () => {
+    const { exchange, pay } = await openShop('sqlite')
+    await pay()
+    const { config } = await relay(
+      exchange,
+      only('eth_getTransactionReceipt', () => ({ result: null }), 1),
+    )
+    expect(await audit(config)).toMatchObject({ ok: true, totals: { checkedOnChain: 1 } })
   })
 
   test('a node that is down, fails halfway or is not in the config is an error, never a clean audit', async () => {
     const { exchange, pay } = await openShop('sqlite')
-    const down = await relay(exchange, () => true)
+    const down = await relay(exchange, dead)
     await expect(audit(down.config)).rejects.toThrow('no node answers')
     await pay()
-    const failing = await relay(exchange, (method) => method === 'eth_getTransactionReceipt')
+    const failing = await relay(
+      exchange,
+      only('eth_getTransactionReceipt', () => ({ status: 502 })),
+    )
     await expect(audit(failing.config)).rejects.toThrow(/eip155:84532: the node failed .*HTTP 502/)
     await expect(audit({ ...exchange.config, chains: [] })).rejects.toThrow('has a payment on eip155:84532')
   })

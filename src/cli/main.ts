@@ -3,10 +3,13 @@ import { readFileSync } from 'node:fs'
 import { Command } from 'commander'
 import { InputError, messageOf, Problem } from '../values/problem.js'
 import { register as audit } from './audit.js'
+import { register as backup } from './backup.js'
 import { register as buy } from './buy.js'
 import { register as call } from './call.js'
 import { register as dev } from './dev.js'
 import { register as init } from './init.js'
+import { register as migrate } from './migrate.js'
+import { register as refund } from './refund.js'
 import { register as serve } from './serve.js'
 import { register as vouchers } from './vouchers.js'
 
@@ -15,7 +18,7 @@ const program = new Command('scrip')
   .description(description)
   .version(version)
   .showHelpAfterError('(add --help for usage)')
-for (const register of [dev, init, serve, call, buy, vouchers, audit]) register(program)
+for (const register of [dev, init, serve, call, buy, vouchers, audit, refund, backup, migrate]) register(program)
 
 try {
   await program.parseAsync()

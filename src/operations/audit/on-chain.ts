@@ -1,4 +1,5 @@
 import { receiptOf, type TransactionReceipt } from '../../chain/logs.js'
+import { Charges } from '../../ledger/charges.js'
 import type { PaymentRow } from '../../ledger/payments.js'
 import { pause } from '../../values/clock.js'
 import { inParallel } from '../in-parallel.js'
@@ -113,16 +114,9 @@ function faultIn(receipt: TransactionReceipt | null, row: Row): Discrepancy | un
 }
 
 async function paidAfterAll({ ledger }: Tool, networks: Networks, row: Row): Promise<Discrepancy[]> {
-  const { id, network, payer } = row
+  const { id, network } = row
   const outcome = await networks.on(network, (chain) => knownOutcome(chain, transferOf(row)))
-  if (outcome.is !== 'paid') return []
-  // It may have been booked since it was read, or presented again once its claim was pruned.
-  const booked = await ledger.store.read(
-    `SELECT id FROM payments
-     WHERE payer = ? AND state <> 'failed' AND claim = (SELECT claim FROM payments WHERE id = ?)`,
-    [payer, id],
-  )
-  if (booked.length > 0) return []
+  if (outcome.is !== 'paid' || (await new Charges(ledger.store).isSuperseded(row))) return []
   const detail = `It failed in the ledger, but transaction ${outcome.transaction} paid it. To book and repay it: scrip refund ${id}`
   return [{ code: 'failed_but_paid', id, detail }]
 }
