@@ -12,7 +12,10 @@ type Reply = 'accepted' | 'nonce used' | 'underpriced' | 'unaffordable' | 'refus
 
 const reviewEvery = 1000
 const slowestPoll = 250
-/** A transaction that is first in line and still left out of this many blocks is offering too little. */
+/** Another signer's transaction may never be mined and cannot be repriced, so after this long it is seldom checked. */
+const strandedAfter = 60_000
+const strandedPoll = 15_000
+/** A signer's next transaction that is left out of this many blocks is offering too little. */
 const patience = 3
 /** Each raise is a quarter, so this many bound a fee that nothing justifies to about nine times the first. */
 const mostBlindRaises = 10
@@ -21,21 +24,22 @@ const mostBlindRaises = 10
 export class Flight {
   readonly #parts: SenderParts
   readonly #signal: AbortSignal
-  readonly #fillGap: (nonce: number) => Promise<void>
+  readonly #unblock: (nonce: number) => Promise<void>
   #transaction: Transaction
   #reply: Reply = 'accepted'
-  #firstInLineSince: number | undefined
+  /** The signer's next nonce on chain, and the block at which we first saw it be that. */
+  #line: { readonly next: number; readonly since: number } | undefined
 
   constructor(
     parts: SenderParts,
     transaction: Transaction,
     signal: AbortSignal,
-    fillGap: (nonce: number) => Promise<void>,
+    unblock: (nonce: number) => Promise<void>,
   ) {
     this.#parts = parts
     this.#transaction = transaction
     this.#signal = signal
-    this.#fillGap = fillGap
+    this.#unblock = unblock
   }
 
   /** Resolves once the nonce is spent: with our receipt, or with none when another transaction took it. */
@@ -64,8 +68,10 @@ export class Flight {
         this.#parts.log.debug({ error: messageOf(error) }, 'a transaction could not be checked')
         await pause(slowestPoll, this.#signal)
       }
+      const age = performance.now() - started
+      const stranded = age > strandedAfter && this.#transaction.signer !== this.#parts.signer.address
       // Polls often while an instant chain could answer, and seldom once blocks are evidently slow.
-      await pause(Math.min(slowestPoll, 1 + (performance.now() - started) / 5), this.#signal)
+      await pause(stranded ? strandedPoll : Math.min(slowestPoll, 1 + age / 5), this.#signal)
     }
     throw new Error('The sender closed before the transaction was confirmed.')
   }
@@ -117,21 +123,23 @@ export class Flight {
     const { rpc, signer } = this.#parts
     const { nonce, signer: owner } = this.#transaction
     if (owner === signer.address) {
-      const next = await rpc.number('eth_getTransactionCount', [owner, 'latest'])
-      if (next < nonce) await this.#fillGap(next)
-      if (next <= nonce) await this.#reprice(next === nonce)
+      const count = (tag: string) => rpc.number('eth_getTransactionCount', [owner, tag])
+      const [next, head] = await Promise.all([count('latest'), this.#head()])
+      if (this.#line?.next !== next) this.#line = { next, since: head }
+      const stalled = head - this.#line.since >= patience
+      // What is in the pool gets its chance first: it may be a payment that a reorganisation put back there.
+      if (next < nonce && (stalled || (await count('pending')) <= next)) await this.#unblock(next)
+      if (next <= nonce) await this.#reprice(stalled && next === nonce)
     }
     await this.#broadcast()
   }
 
-  async #reprice(firstInLine: boolean): Promise<void> {
+  async #reprice(leftOut: boolean): Promise<void> {
     const { signer, ledger, now, log } = this.#parts
     const { nonce, raw, hashes, deadline } = this.#transaction
     const { draft, fees } = read(raw)
     const standing = await signer.standing(reviewEvery)
-    const head = await this.#head()
-    if (firstInLine) this.#firstInLineSince ??= head
-    const ignored = this.#reply === 'accepted' && head - (this.#firstInLineSince ?? head) >= patience
+    const ignored = leftOut && this.#reply === 'accepted'
     const blind = (ignored || this.#reply === 'underpriced') && hashes.length <= mostBlindRaises
     const belowMarket = fees.maxFeePerGas < standing.baseFee + standing.fees.maxPriorityFeePerGas
     const useless = now() > deadline && draft.data !== '0x'
@@ -140,7 +148,7 @@ export class Flight {
     if (!higher && !useless) return
     const signed = await signer.sign(useless ? signer.nothing : draft, nonce, higher ?? fees)
     this.#transaction = await ledger.transactions.replace(this.#transaction, signed)
-    this.#firstInLineSince = undefined
+    if (leftOut) this.#line = undefined
     log.info(
       { nonce, hash: signed.hash, maxFeePerGas: String((higher ?? fees).maxFeePerGas) },
       'replaced a transaction',

@@ -36,8 +36,8 @@ export interface RpcOptions {
 interface Endpoint {
   readonly url: URL
   readonly headers: Record<string, string>
-  /** It failed, and is tried last until this time. */
-  restUntil: number
+  /** When it last failed or was found behind, or 0. It is tried after the others until a review clears it. */
+  failedAt: number
   /** Its chain id is ours. */
   checked: boolean
 }
@@ -48,7 +48,9 @@ class Throttled extends Error {
   }
 }
 
-const rest = 5000
+const longestRest = 5000
+/** A node that keeps failing is logged once. */
+const quietFor = 30_000
 const rounds = 3
 const longestWait = 2000
 const throttling = /rate.?limit|too many requests|request limit|capacity|compute units|quota/i
@@ -60,16 +62,22 @@ export class Rpc {
   readonly #agent = new Agent({ connections: 32, maxResponseSize: 64 * 2 ** 20 })
   readonly #closing = new AbortController()
   readonly #log: Log
+  readonly #rest: number
+  #reviewDue: number
+  /** The best that any node had at the last review. */
+  #head = 0
 
   constructor(options: RpcOptions, log: Log) {
     this.#options = options
     this.#log = log
+    this.#rest = Math.min(longestRest, options.rpcTimeout)
+    this.#reviewDue = performance.now() + this.#rest
     this.#endpoints = options.rpcUrls.map((text) => {
       const url = new URL(text)
       const headers: Record<string, string> = { 'content-type': 'application/json' }
       const login = decodeURIComponent(`${url.username}:${url.password}`)
       if (url.username || url.password) headers.authorization = `Basic ${Buffer.from(login).toString('base64')}`
-      return { url, headers, restUntil: 0, checked: false }
+      return { url, headers, failedAt: 0, checked: false }
     })
   }
 
@@ -78,18 +86,17 @@ export class Rpc {
     const deadline = performance.now() + 2 * this.#options.rpcTimeout
     const { signal } = this.#closing
     let reason = 'closed'
+    if (this.#endpoints.length > 1 && performance.now() > this.#reviewDue) void this.#review()
     for (let round = 1; !signal.aborted; round++) {
       let wait = 50 * 4 ** (round - 1)
-      for (const endpoint of this.#byHealth()) {
+      for (const endpoint of this.#endpoints.toSorted((a, b) => a.failedAt - b.failedAt)) {
         try {
           if (!endpoint.checked) await this.#check(endpoint)
           return await this.#post<Result>(endpoint, method, params)
         } catch (error) {
           if (error instanceof RpcError) throw error
           if (error instanceof Throttled) wait = Math.max(wait, error.wait)
-          reason = `${endpoint.url.host}: ${messageOf(error)}`
-          if (endpoint.restUntil < performance.now() && !signal.aborted) this.#log.warn({ reason }, 'a node failed')
-          endpoint.restUntil = performance.now() + rest
+          reason = this.#demote(endpoint, error)
         }
       }
       if (round === rounds || performance.now() + wait > deadline) break
@@ -120,9 +127,36 @@ export class Rpc {
     await this.#agent.destroy()
   }
 
-  #byHealth(): Endpoint[] {
-    const now = performance.now()
-    return this.#endpoints.toSorted((a, b) => Math.max(a.restUntil, now) - Math.max(b.restUntil, now))
+  /**
+   * Asks every node for its head, behind the callers' backs, so that no call waits to learn whether a node has
+   * recovered. One that has not reached the best head of the last review is stuck, however well it answers.
+   */
+  async #review(): Promise<void> {
+    this.#reviewDue = Number.POSITIVE_INFINITY
+    const reviews = this.#endpoints.map(async (endpoint) => {
+      let head = 0
+      try {
+        if (!endpoint.checked) await this.#check(endpoint)
+        head = Number(await this.#post<string>(endpoint, 'eth_blockNumber', [])) || 0
+        if (head < this.#head) throw new Error(`it is ${this.#head - head} or more blocks behind`)
+        endpoint.failedAt = 0
+      } catch (error) {
+        this.#demote(endpoint, error)
+      }
+      return head
+    })
+    this.#head = Math.max(...(await Promise.all(reviews)))
+    this.#reviewDue = performance.now() + this.#rest
+  }
+
+  #demote(endpoint: Endpoint, error: unknown): string {
+    const reason = `${endpoint.url.host}: ${messageOf(error)}`
+    const isNews = endpoint.failedAt === 0 || performance.now() - endpoint.failedAt > quietFor
+    if (isNews && !this.#closing.signal.aborted) this.#log.warn({ reason }, 'a node failed')
+    endpoint.failedAt = performance.now()
+    // What comes back at that URL may be another node.
+    if (!(error instanceof Throttled)) endpoint.checked = false
+    return reason
   }
 
   async #check(endpoint: Endpoint): Promise<void> {
@@ -148,11 +182,14 @@ export class Rpc {
       const text = await response.body.text()
       const wait = Math.min(longestWait, 1000 * Number(response.headers['retry-after']) || 0)
       if (response.statusCode === 429) throw new Throttled(wait)
-      // Some providers send a JSON-RPC error, such as a log range that is too wide, with 400 or 413.
-      if (![200, 400, 413].includes(response.statusCode)) throw new Error(`HTTP ${response.statusCode}`)
+      // Some providers refuse a request, such as one for too wide a range of logs, with 413 or 400.
+      if (response.statusCode === 413) throw new RpcError(413, 'The request or its answer is too large.')
+      if (![200, 400].includes(response.statusCode)) throw new Error(`HTTP ${response.statusCode}`)
       const { result, error } = parseReply(text)
       if (!error) return result as Result
-      if (error.code === 429 || throttling.test(error.message)) throw new Throttled(wait)
+      if (error.code === 429 || (throttling.test(error.message) && !/range/i.test(error.message))) {
+        throw new Throttled(wait)
+      }
       throw new RpcError(error.code, String(error.message))
     } finally {
       clearTimeout(timer)

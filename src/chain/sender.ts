@@ -35,6 +35,7 @@ export class Sender {
   readonly #account: Account
   readonly #closing = new AbortController()
   readonly #tasks = new Set<Promise<unknown>>()
+  readonly #following = new Map<string, Transaction>()
 
   constructor(parts: SenderParts) {
     this.#parts = parts
@@ -47,7 +48,7 @@ export class Sender {
     let standing = await signer.standing(standingAge)
     const gas = () => standing.balance / standing.fees.maxFeePerGas
     const blocked = () => gas() < leastGas || standing.baseFee > standing.fees.maxFeePerGas
-    if (blocked()) standing = await signer.standing(500)
+    if (blocked()) standing = await signer.standing(standing.estimated ? 0 : 500)
     if (!blocked()) return gas()
     const [code, cause] =
       gas() < leastGas
@@ -63,11 +64,20 @@ export class Sender {
   async send(prepare: Prepare): Promise<TransactionReceipt | undefined> {
     const { ledger, signer } = this.#parts
     const { nonce: floor, fees } = await signer.standing(standingAge)
+    // A nonce taken now would be left for another node, which may not have the key.
+    if (this.#closing.signal.aborted) throw new Error('The sender closed before the transaction was recorded.')
     const transaction = await ledger.transactions.next(this.#account, floor, async (sql, id, nonce) => {
       const draft = await prepare(sql, id)
-      return draft && { ...(await signer.sign(draft, nonce, fees)), deadline: draft.deadline }
+      if (!draft) return undefined
+      signer.spend(draft.gas * fees.maxFeePerGas)
+      return { ...(await signer.sign(draft, nonce, fees)), deadline: draft.deadline }
     })
     return transaction && this.#follow(transaction)
+  }
+
+  /** Whether this sender follows a transaction, and has the key to reprice it. */
+  carries(id: string): boolean {
+    return this.#following.get(id)?.signer === this.#account.signer
   }
 
   /** From now on, also finishes the transactions that a dead node or an earlier run left open. */
@@ -87,13 +97,28 @@ export class Sender {
   }
 
   #follow(transaction: Transaction): Promise<TransactionReceipt | undefined> {
-    const flight = new Flight(this.#parts, transaction, this.#closing.signal, (nonce) => this.#fill(nonce))
-    return this.#track(flight.land())
+    const flight = new Flight(this.#parts, transaction, this.#closing.signal, (nonce) => this.#unblock(nonce))
+    this.#following.set(transaction.id, transaction)
+    return this.#track(flight.land().finally(() => this.#following.delete(transaction.id)))
   }
 
   #followQuietly(transaction: Transaction): void {
     // Whoever depends on it reads the outcome from the chain.
-    this.#follow(transaction).catch(() => {})
+    if (!this.#following.has(transaction.id)) this.#follow(transaction).catch(() => {})
+  }
+
+  /**
+   * Sees to the nonce that holds up our transactions, whoever has its lease: that node may be dead, or lack the key
+   * to reprice it.
+   */
+  async #unblock(nonce: number): Promise<void> {
+    const { network, signer } = this.#account
+    const [open] = await this.#parts.ledger.store.read<Omit<Transaction, 'hashes'> & { hashes: string }>(
+      'SELECT * FROM transactions WHERE network = ? AND signer = ? AND nonce = ? AND lease_until IS NOT NULL',
+      [network, signer, nonce],
+    )
+    if (open) this.#followQuietly({ ...open, hashes: JSON.parse(open.hashes) })
+    else await this.#fill(nonce)
   }
 
   /** Spends a nonce that the chain waits for and no transaction has, as after a deep reorganisation. */

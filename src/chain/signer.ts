@@ -23,6 +23,8 @@ export interface Standing {
   readonly baseFee: bigint
   readonly fees: Fees
   readonly readAt: number
+  /** Since then, `balance` was lowered by the most that our transactions could cost. */
+  readonly estimated?: true
 }
 
 /** The key that pays for gas. */
@@ -58,6 +60,12 @@ export class Signer {
     if (!this.#standing || age >= maxAge) return this.#reading
     this.#reading.catch(() => {})
     return this.#standing
+  }
+
+  /** Counts a transaction against the balance, so that running out is noticed before the next reading. */
+  spend(cost: bigint): void {
+    if (!this.#standing) return
+    this.#standing = { ...this.#standing, balance: max(0n, this.#standing.balance - cost), estimated: true }
   }
 
   /** Fees that a node takes as a replacement for `old`, or `undefined` when the configured ceiling forbids them. */

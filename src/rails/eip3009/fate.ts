@@ -7,7 +7,9 @@ import { type Authorization, cancelledTopic, paidIn, stateCall, usedTopic } from
 /** What the confirmed chain says of an authorization. Only `open` and `unknown` can change. */
 export type Fate =
   | { readonly is: 'paid'; readonly transaction: string; readonly block: number }
-  | { readonly is: 'cancelled' | 'expired' | 'open' | 'unknown' }
+  /** As of the newest block that the node has, which may be behind. The time is in seconds. */
+  | { readonly is: 'open'; readonly block: number; readonly timestamp: number }
+  | { readonly is: 'cancelled' | 'expired' | 'unknown' }
 
 /** A reorganisation can move a payment to a block before the one at which it was verified. */
 const reorgMargin = 64
@@ -27,7 +29,8 @@ export async function fateOf(
   if (!state || state === '0x') return { is: 'unknown' }
   if (BigInt(state) === 0n) {
     if (BigInt(confirmed.timestamp) >= authorization.validBefore) return { is: 'expired' }
-    return { is: latest.results[0] === state ? 'open' : 'unknown' }
+    const { results, block, timestamp } = latest
+    return results[0] === state ? { is: 'open', block, timestamp } : { is: 'unknown' }
   }
   const topics = [[usedTopic, cancelledTopic], `0x${word(authorization.from)}`, authorization.nonce] as const
   const search = { address: token, topics, from: Math.max(0, fromBlock - reorgMargin), to: confirmed.block }

@@ -16,7 +16,9 @@ import {
   stateCall,
   toEvidence,
 } from './authorization.js'
-import { type Eip3009Parts, type Eip3009Settler, method, refusal } from './settler.js'
+import { refusal } from './refusal.js'
+import { type Eip3009Parts, type Eip3009Settler, method } from './settler.js'
+import { simulate } from './simulate.js'
 
 /** A payment must outlive its verification by this many seconds, for the work and a few blocks. */
 const settleMargin = 10n
@@ -85,7 +87,7 @@ export class Eip3009Verifier {
       const refused =
         isTrue(blocked) ||
         isTrue(paused) ||
-        (!plain && funds.balance >= price.amount && (await this.#settler.simulate(token, authorization)) === undefined)
+        (!plain && funds.balance >= price.amount && (await simulate(chain.rpc, token, authorization)) === undefined)
       if (refused) throw refusal('payment_rejected')
       const [evidence, expiresAt] = [toEvidence(authorization), expiryOf(authorization)]
       return {
