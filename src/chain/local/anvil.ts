@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module'
+import { tmpdir } from 'node:os'
 import { chainIdOf, localNetwork } from '../../values/network.js'
 import { InputError, messageOf } from '../../values/problem.js'
 import { tether } from './tether.js'
@@ -53,6 +54,8 @@ function argumentsFor({ port = 0, blockTime, anvilArgs = [] }: AnvilOptions): st
     // Left alone, anvil keeps every block in memory and writes each old state to the home folder.
     '--prune-history': 32,
     '--transaction-block-keeper': 10_000,
+    // A reorg makes this folder even when no state is written.
+    '--cache-path': tmpdir(),
   }
   const given = new Set(anvilArgs.map((argument) => argument.split('=')[0]))
   const ours = Object.entries(flags).filter(([flag, value]) => value !== undefined && !given.has(flag))

@@ -58,6 +58,13 @@ test('old states are dropped, while their logs stay', async () => {
   expect(await client.getLogs({ address: usdc.address, fromBlock: 0n })).toHaveLength(10)
 })
 
+test('empty blocks do not grow the state', async () => {
+  const { chain, client } = await start()
+  const { stateRoot } = await client.getBlock()
+  await chain.rpc('anvil_mine', [5])
+  expect((await client.getBlock()).stateRoot).toBe(stateRoot)
+})
+
 test("a flag of the caller's takes the place of ours", async () => {
   const { client } = await start({ anvilArgs: ['--chain-id', '31337'] })
   expect(await client.getChainId()).toBe(31337)

@@ -19,6 +19,12 @@ const startingUnits = 10_000_000_000n
 const heartbeatMs = 10_000
 
 /**
+ * EIP-2935's contract, which is removed. It stores a word with every block, and anvil hashes the whole state anew for
+ * each, so that mining grew several times slower over the first 8,191 blocks. The BLOCKHASH opcode does not need it.
+ */
+const blockHashHistory = '0x0000F90827F1C53a10cb7A02335B175320002935'
+
+/**
  * Starts a throwaway chain on loopback that looks like Base Sepolia to a client: the same id, and USDC and Multicall3
  * at their usual addresses. Each of `localAccounts` has gas and 10,000 USDC. It keeps the receipts and logs of its
  * last 10,000 blocks, and the state of its last 32.
@@ -59,6 +65,7 @@ export async function startChainWith(
   const anvil = await startAnvil(options)
   try {
     await anvil.rpc('anvil_setLoggingEnabled', [false])
+    await anvil.rpc('anvil_setCode', [blockHashHistory, '0x'])
     const operator = await createOperator(anvil)
     await install(operator)
     const fund = async (address: Address, units: bigint) => {
