@@ -1,4 +1,7 @@
+import { once } from 'node:events'
+import { request as httpRequest } from 'node:http'
 import { join } from 'node:path'
+import { json as readJson } from 'node:stream/consumers'
 import { type Hex, keccak256, stringToHex } from 'viem'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import { audit } from '../src/operations/audit.js'
@@ -171,16 +174,17 @@ describe.each(engines)('on %s', (engine) => {
     await quiet()
     // As a crash between the charge and its answer leaves it.
     await exchange.query('INSERT INTO owed VALUES (?, 0) RETURNING id', [id])
-    // The gateway reads the stored answer, and then waits for the rest of the retry's body.
-    const upload = new TransformStream()
-    const writer = upload.writable.getWriter()
-    const retry = fetch(`${exchange.url}/paid`, { ...request, body: upload.readable, duplex: 'half' })
-    await writer.write(Buffer.from('a'))
+    // The gateway asks for a retry's body once it has read the stored answer.
+    const retry = httpRequest(`${exchange.url}/paid`, {
+      ...request,
+      headers: { ...request.headers, expect: '100-continue' },
+    })
+    await once(retry, 'continue')
 
     const running = refundOwed({ ...config, lease: 4000 }, from(till))
     await expect.poll(() => exchange.query('SELECT id FROM attempts WHERE answer IS NULL')).toHaveLength(1)
-    await writer.write(Buffer.from('b')).then(() => writer.close())
-    expect(await (await retry).json()).toMatchObject({ run: 1, body: 'ab' })
+    const [answer] = await once(retry.end('ab'), 'response')
+    expect(await readJson(answer)).toMatchObject({ run: 1, body: 'ab' })
     expect(await running).toMatchObject({ refunds: [], left: [{ id, code: 'charge_collected' }] })
     expect(await spent()).toBe(1000n)
     await expectClean()

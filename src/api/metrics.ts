@@ -44,7 +44,11 @@ export class Metrics {
     const count = (rows: string) => async () =>
       (await ledger.store.read<{ n: number }>(`SELECT count(*) AS n FROM ${rows}`))[0]?.n
     gauge('scrip_calls_in_flight', 'Holds in the ledger, on all nodes', count('holds'))
-    gauge('scrip_payments_open', 'Payments not yet settled or failed', count('payments WHERE lease_until IS NOT NULL'))
+    gauge(
+      'scrip_payments_open',
+      'Payments not yet settled or failed',
+      count('payments WHERE lease_until IS NOT NULL AND block IS NULL'),
+    )
     gauge('scrip_owed', 'Charges whose answer is not known to have left', count('owed'))
     gauge('process_resident_memory_bytes', 'Resident memory', async () => process.memoryUsage.rss())
     new Gauge({

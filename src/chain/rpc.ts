@@ -14,6 +14,14 @@ export class RpcError extends Error {
     super(message)
   }
 
+  /** Another node might well answer. */
+  get nodeAtFault(): boolean {
+    return (
+      !this.reverted &&
+      (this.code === -32603 || /internal|unavailable|header not found|upstream|timed? ?out/i.test(this.message))
+    )
+  }
+
   get reverted(): boolean {
     return this.code === 3 || /revert|out of gas|gas required exceeds|invalid opcode/i.test(this.message)
   }
@@ -89,16 +97,22 @@ export class Rpc {
     if (this.#endpoints.length > 1 && performance.now() > this.#reviewDue) void this.#review()
     for (let round = 1; !signal.aborted; round++) {
       let wait = 50 * 4 ** (round - 1)
+      // A refusal may be one node's own fault. It is the answer only if no other node has a better one.
+      const refusals = new Map<Endpoint, RpcError>()
       for (const endpoint of this.#endpoints.toSorted((a, b) => a.failedAt - b.failedAt)) {
         try {
           if (!endpoint.checked) await this.#check(endpoint)
-          return await this.#post<Result>(endpoint, method, params)
+          const result = await this.#post<Result>(endpoint, method, params)
+          for (const [other, refusal] of refusals) this.#demote(other, refusal)
+          return result
         } catch (error) {
-          if (error instanceof RpcError) throw error
+          if (error instanceof RpcError && !error.nodeAtFault) throw error
           if (error instanceof Throttled) wait = Math.max(wait, error.wait)
-          reason = this.#demote(endpoint, error)
+          if (error instanceof RpcError) refusals.set(endpoint, error)
+          else reason = this.#demote(endpoint, error)
         }
       }
+      for (const refusal of refusals.values()) throw refusal
       if (round === rounds || performance.now() + wait > deadline) break
       await pause(wait, signal)
     }

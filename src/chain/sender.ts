@@ -27,6 +27,8 @@ export interface SenderParts {
 export type Prepare = (sql: Sql, id: string) => Promise<(Draft & { readonly deadline: number }) | undefined>
 
 const standingAge = 30_000
+/** A call that no node will take is given up after this long, since it holds up every later nonce. */
+const longestInFlight = 300_000
 const leastGas = 300_000n
 
 /** The one way a transaction leaves: it owns the signer's nonces, and sees every nonce it uses onto the chain. */
@@ -62,7 +64,7 @@ export class Sender {
    * When it throws, the transaction may still be mined.
    */
   async send(prepare: Prepare): Promise<TransactionReceipt | undefined> {
-    const { ledger, signer } = this.#parts
+    const { ledger, signer, now } = this.#parts
     const { nonce: floor, fees } = await signer.standing(standingAge)
     // A nonce taken now would be left for another node, which may not have the key.
     if (this.#closing.signal.aborted) throw new Error('The sender closed before the transaction was recorded.')
@@ -70,7 +72,7 @@ export class Sender {
       const draft = await prepare(sql, id)
       if (!draft) return undefined
       signer.spend(draft.gas * fees.maxFeePerGas)
-      return { ...(await signer.sign(draft, nonce, fees)), deadline: draft.deadline }
+      return { ...(await signer.sign(draft, nonce, fees)), deadline: Math.min(draft.deadline, now() + longestInFlight) }
     })
     return transaction && this.#follow(transaction)
   }
@@ -112,12 +114,8 @@ export class Sender {
    * to reprice it.
    */
   async #unblock(nonce: number): Promise<void> {
-    const { network, signer } = this.#account
-    const [open] = await this.#parts.ledger.store.read<Omit<Transaction, 'hashes'> & { hashes: string }>(
-      'SELECT * FROM transactions WHERE network = ? AND signer = ? AND nonce = ? AND lease_until IS NOT NULL',
-      [network, signer, nonce],
-    )
-    if (open) this.#followQuietly({ ...open, hashes: JSON.parse(open.hashes) })
+    const open = await this.#parts.ledger.transactions.openAt(this.#account, nonce)
+    if (open) this.#followQuietly(open)
     else await this.#fill(nonce)
   }
 

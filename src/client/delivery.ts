@@ -89,7 +89,7 @@ async function send({ fetch }: Line, { url, method, body, init }: Call, headers:
 function doubtAfter(attempt: Attempt, earlier: Doubt | undefined): Doubt | undefined {
   const { response, problem } = attempt
   if (!response) return earlier ?? (neverSent(attempt.error) ? undefined : 'lost')
-  if (response.status < 400 || receiptOf(response)) return undefined
+  if (response.status < 400 || receiptOf(response) || response.headers.has('scrip-released')) return undefined
   const reason = reasonOf(response, problem)
   if (reason === 'settlement_pending' || reason === 'attempt_in_progress') return 'pending'
   // A seller that passes the credential on to its service again has not charged it before.

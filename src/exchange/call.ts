@@ -9,6 +9,8 @@ export interface Call {
   readonly url: string
   readonly proofs: readonly Proof[]
   readonly idempotencyKey: string | undefined
+  /** The network address that it came from. */
+  readonly client: string
   readonly body: CallBody
   readonly caller: Caller
 }

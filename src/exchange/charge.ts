@@ -36,7 +36,8 @@ export async function charge(exchange: Exchange, listing: Listing, call: Call, w
 
   if (answer.status >= 400) {
     await hold.release()
-    return new Delivery(exchange, call, answer, {})
+    const waived = buyer && !earlier?.receipt ? { voucher: buyer.bearer?.voucher } : undefined
+    return new Delivery(exchange, call, answer, { waived })
   }
   try {
     if (!call.caller.gone) {

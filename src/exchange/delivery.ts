@@ -1,10 +1,17 @@
 import type { Receipt } from '../ledger/hold.js'
 import type { Ending } from '../ledger/hold-steps.js'
+import type { Voucher } from '../ledger/vouchers.js'
 import type { Answer, Call, Sink, Stream } from './call.js'
 import type { Exchange } from './exchange.js'
 import type { Retry } from './retry.js'
 
+/** The service failed, and the call's hold was released. */
+export interface Waiver {
+  readonly voucher: Voucher | undefined
+}
+
 interface Charge {
+  readonly waived?: Waiver | undefined
   readonly receipt?: Receipt | undefined
   /** Present when the answer should be kept for a retry. */
   readonly retry?: Retry | undefined
@@ -20,6 +27,7 @@ const drainTime = 5000
 /** An answer that may now leave. A charge is owed until `send` has seen its answer out. */
 export class Delivery {
   readonly receipt: Receipt | undefined
+  readonly waived: Waiver | undefined
   /** The charge was made by an earlier try. */
   readonly replayed: boolean
   readonly #exchange: Exchange
@@ -33,6 +41,7 @@ export class Delivery {
     charge: Charge,
   ) {
     this.receipt = charge.receipt
+    this.waived = charge.waived
     this.replayed = Boolean(charge.replayed || charge.rerun)
     this.#exchange = exchange
     this.#call = call

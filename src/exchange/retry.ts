@@ -15,6 +15,8 @@ export interface Earlier {
   readonly answer?: WholeAnswer | undefined
 }
 
+const shortestSecret = 16
+
 /** A call that carries an idempotency key, which ties its tries together. */
 export class Retry {
   readonly id: string
@@ -25,7 +27,10 @@ export class Retry {
 
   static of(exchange: Exchange, call: Call, buyer: Buyer | undefined): Retry | undefined {
     const key = call.idempotencyKey ?? buyer?.tender?.retryKey
-    return buyer && key !== undefined ? new Retry(exchange, call, `${buyer.scope}\n${key}`) : undefined
+    if (!buyer || key === undefined) return undefined
+    // A settled payment is public, so its key is all that guards the answer. A short one needs help.
+    const place = buyer.tender && key.length < shortestSecret ? ` at ${call.client}` : ''
+    return new Retry(exchange, call, `${buyer.scope}${place}\n${key}`)
   }
 
   private constructor(exchange: Exchange, call: Call, key: string) {

@@ -104,21 +104,28 @@ export class Payments {
 
   /**
    * Closes a payment that was not made, and releases its hold. Its claim stays spent.
+   * At `reviewAt` it is adopted again, to see whether someone has submitted it after all.
    * False when it has been closed, or sent again, since `record` was read.
    */
-  fail({ id, sentAs = '' }: PaymentRecord, reason: string): Promise<boolean> {
+  fail({ id, sentAs = '' }: PaymentRecord, reason: string, reviewAt?: number): Promise<boolean> {
     return this.#store.commits.write([], async (sql) => {
       const changed = await sql.run(
-        `UPDATE payments SET ${notDeferredAfterAll}, state = 'failed', reason = ?, block = 0, lease_until = NULL, closed_at = ?
+        `UPDATE payments SET ${notDeferredAfterAll}, state = 'failed', reason = ?, block = 0, lease_until = ?, closed_at = ?
          WHERE id = ? AND block IS NULL AND coalesce(sent_as, '') = ?`,
-        [reason, this.#store.now(), id, sentAs],
+        [reason, reviewAt ?? null, this.#store.now(), id, sentAs],
       )
       if (changed > 0) for (const state of ['held', 'settling']) await releaseHolds(sql, this.#store.now(), [id], state)
       return changed > 0
     })
   }
 
-  /** Takes over the open payments on a network that no node is following. */
+  /** Sets when a failed payment is next looked at, if ever. */
+  async review(id: string, at: number | undefined): Promise<void> {
+    const text = "UPDATE payments SET lease_until = ? WHERE id = ? AND state = 'failed'"
+    await this.#store.commits.write([], (sql) => sql.run(text, [at ?? null, id]))
+  }
+
+  /** Takes over the open payments on a network that no node is following, and the failed ones due for review. */
   async adopt(network: Network, method: string): Promise<PaymentRecord[]> {
     const { commits, leases, read } = this.#store
     const ids = await leases.orphans(read, 'payments', 'network = ? AND method = ?', [network, method])

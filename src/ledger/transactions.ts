@@ -49,13 +49,11 @@ export class Transactions {
 
   /** Records a transaction at a nonce that the chain waits for, unless an open one has it. */
   fill(account: Account, nonce: number, sign: Sign): Promise<Transaction | undefined> {
-    return this.#record(account, sign, async (sql) => {
-      const open = await sql.all(
-        'SELECT id FROM transactions WHERE network = ? AND signer = ? AND nonce = ? AND lease_until IS NOT NULL',
-        [account.network, account.signer, nonce],
-      )
-      return open.length === 0 ? nonce : undefined
-    })
+    return this.#record(account, sign, async (sql) => ((await openAt(sql.all, account, nonce)) ? undefined : nonce))
+  }
+
+  openAt(account: Account, nonce: number): Promise<Transaction | undefined> {
+    return openAt(this.#store.read, account, nonce)
   }
 
   /** Records another form of a transaction, with the same nonce. */
@@ -93,7 +91,7 @@ export class Transactions {
     if (ids.length === 0) return []
     const rows = await commits.write([], (sql) => leases.take<TransactionRow>(sql, 'transactions', ids))
     for (const { id } of rows) leases.transactions.add(id)
-    return rows.map((row) => ({ ...row, hashes: JSON.parse(row.hashes) })).sort((a, b) => a.nonce - b.nonce)
+    return rows.map(toTransaction).sort((a, b) => a.nonce - b.nonce)
   }
 
   async #record(account: Account, sign: Sign, pick: (sql: Sql) => Promise<number | undefined>) {
@@ -114,4 +112,13 @@ export class Transactions {
     if (transaction) leases.transactions.add(id)
     return transaction
   }
+}
+
+async function openAt(read: Sql['all'], { network, signer }: Account, nonce: number): Promise<Transaction | undefined> {
+  const text = 'SELECT * FROM transactions WHERE network = ? AND signer = ? AND nonce = ? AND lease_until IS NOT NULL'
+  return (await read<TransactionRow>(text, [network, signer, nonce])).map(toTransaction)[0]
+}
+
+function toTransaction(row: TransactionRow): Transaction {
+  return { ...row, hashes: JSON.parse(row.hashes) }
 }

@@ -1,3 +1,5 @@
+import { setMaxListeners } from 'node:events'
+
 /** Milliseconds since the epoch. */
 export type Clock = () => number
 
@@ -11,6 +13,8 @@ export function pause(ms: number, signal?: AbortSignal): Promise<void> {
       resolve()
     }
     const timer = setTimeout(done, ms)
+    // Any number of loops may wait on one signal.
+    if (signal) setMaxListeners(0, signal)
     signal?.addEventListener('abort', done)
   })
 }

@@ -101,7 +101,7 @@ export async function gatewayMarket(
       return {
         outcome: outcomes[response.status] ?? 'failed',
         output: text.includes('output ') ? text : undefined,
-        receipt: receipt.some(Boolean) ? receipt.join() : undefined,
+        receipt: receipt[0] || receipt[1] ? receipt.join() : undefined,
         retryAfter: Number(response.headers.get('retry-after')) || undefined,
       }
     },

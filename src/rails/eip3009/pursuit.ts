@@ -31,6 +31,8 @@ const transferGas = 110_000n
 const mostShared = 2
 const mostMined = 4
 const longestBackOff = 30_000
+const reviewDelay = 30_000
+const longestUnreviewed = 3_600_000
 
 /** One payment, followed to its end. It ends only on the chain's word, never on a timeout or on our own clock. */
 export class Pursuit {
@@ -64,6 +66,23 @@ export class Pursuit {
       if (round > 0) await pause(Math.min(1000, 25 * round), signal)
     }
     throw settlementPending()
+  }
+
+  /** A transaction that failed has published the signature, which anyone may submit until it expires. */
+  async review(): Promise<void> {
+    const { id, asset, fromBlock } = this.#payment
+    const fate = await fateOf(this.#parts.chain, asset, this.#authorization, fromBlock)
+    if (fate.is === 'paid') await this.#book(fate.transaction, fate.block)
+    else
+      await this.#parts.ledger.payments.review(
+        id,
+        ['open', 'unknown'].includes(fate.is) ? this.#nextReview() : undefined,
+      )
+  }
+
+  #nextReview(): number {
+    const now = this.#parts.now()
+    return Math.min(Math.max(now, expiryOf(this.#authorization)) + reviewDelay, now + longestUnreviewed)
   }
 
   /** The wait is bounded, since someone else may submit the payment while our own transaction is stuck. */
@@ -152,7 +171,9 @@ export class Pursuit {
   }
 
   async #fail(record: PaymentRecord, failure: Failure): Promise<Outcome> {
-    if (!(await this.#parts.ledger.payments.fail(record, failure))) return undefined
+    const spendable = record.sentAs !== undefined && failure !== 'payment_cancelled' && failure !== 'payment_expired'
+    const reviewAt = spendable ? this.#nextReview() : undefined
+    if (!(await this.#parts.ledger.payments.fail(record, failure, reviewAt))) return undefined
     if (record.sentAs) this.#parts.wallets.forget(this.#authorization.from)
     this.#parts.log.warn({ payment: record.id, payer: record.payer, reason: failure }, 'a payment failed')
     return refusal(failure)

@@ -52,8 +52,12 @@ export class Eip3009Settler implements Settler {
     const { ledger, chain } = this.#parts
     const adopt = async () => {
       for (const payment of await ledger.payments.adopt(chain.config.network, method)) {
+        const task =
+          payment.state === 'failed'
+            ? new Pursuit(this.#parts, payment).review()
+            : this.#follow(payment, payment.state === 'sent')
         // The outcome is in the ledger, and nobody here waits for it.
-        this.#follow(payment, payment.state === 'sent').catch(() => {})
+        task.catch(() => {})
       }
     }
     await adopt()

@@ -42,17 +42,12 @@ export class Eip3009Verifier {
     this.#digest = digester(curve, config.asset, config.chainId)
   }
 
-  /** Checks the terms that need no chain, and the signature. */
+  /** Checks the signature alone, so that a retry is recognised even if the price has changed since. */
   async open(rail: string, price: Price, authorization: Authorization, signatureHex: Hex): Promise<Tender> {
-    const { from, to, value } = authorization
-    if (to !== price.payTo.toLowerCase()) {
-      throw new Problem(402, 'wrong_payee', `The payment is to ${toAddress(to)}. Sign one to the payee ${price.payTo}.`)
-    }
-    if (value !== price.amount) {
-      throw new Problem(402, 'wrong_amount', `The payment's amount is ${value}. Sign one for exactly ${price.amount}.`)
-    }
+    const { from } = authorization
     const signature = splitSignature(signatureHex)
     if (!signature || (await this.#parts.chain.curve.recover(this.#digest(authorization), signature)) !== from) {
+      checkTerms(authorization, price)
       const { name, version } = this.asset
       const domain = `name "${name}", version "${version}", network ${price.network}, contract ${price.asset}`
       const detail = `The signature is not the payer's, in 65 bytes with a low s. Sign in the EIP-712 domain with ${domain}.`
@@ -69,6 +64,7 @@ export class Eip3009Verifier {
     const token = price.asset
     const claim = `${price.network}/${token.toLowerCase()}/${from}/${nonce}`
     try {
+      checkTerms(authorization, price)
       checkWindow(authorization, Math.floor(now() / 1000), false)
       const [{ results, block, timestamp }, plain] = await Promise.all([
         chain.reader.latest([
@@ -109,6 +105,15 @@ export class Eip3009Verifier {
     const { results, block } = await this.#parts.chain.reader.latest([balanceCall(token, from), ...states])
     const reflects = new Set(own.filter((_, index) => isTrue(results[index + 1])))
     return { balance: numberIn(results[0]), block, reflects }
+  }
+}
+
+function checkTerms({ to, value }: Authorization, { payTo, amount }: Price): void {
+  if (to !== payTo.toLowerCase()) {
+    throw new Problem(402, 'wrong_payee', `The payment is to ${toAddress(to)}. Sign one to the payee ${payTo}.`)
+  }
+  if (value !== amount) {
+    throw new Problem(402, 'wrong_amount', `The payment's amount is ${value}. Sign one for exactly ${amount}.`)
   }
 }
 

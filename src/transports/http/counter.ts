@@ -8,7 +8,7 @@ import { messageOf, Problem } from '../../values/problem.js'
 import { ClientAddresses } from './client-address.js'
 import { Cors } from './cors.js'
 import { hasCredential, readIdempotencyKey, readProofs } from './credentials.js'
-import { receiptHeaderNames, withReceipt } from './receipt-headers.js'
+import { receiptHeaderNames, waiverHeaders, withReceipt } from './receipt-headers.js'
 import { Reply } from './reply.js'
 import { RequestBody } from './request-body.js'
 import { Throttle } from './throttle.js'
@@ -69,12 +69,13 @@ export class Counter {
   }
 
   /** A free route's credentials are not even read. */
-  call({ request, response, reply }: Visit, bodyLimit: number, free = false): HttpCall {
+  call({ request, response, reply, client }: Visit, bodyLimit: number, free = false): HttpCall {
     const { headers, method = 'GET' } = request
     const origin = this.#originOf(request)
     return {
       method,
       origin,
+      client,
       url: origin + request.url,
       proofs: free ? [] : readProofs(headers, this.#exchange.rails),
       idempotencyKey: free ? undefined : readIdempotencyKey(headers),
@@ -93,9 +94,10 @@ export class Counter {
       const throttled = paying && this.#throttle.check('failure', client)
       if (throttled) throw throttled
       const delivery = await charge(this.#exchange, listing, call, work(call))
-      const { answer, receipt, replayed } = delivery
+      const { answer, receipt, replayed, waived } = delivery
       try {
         const headers = receipt ? withReceipt(answer.headers, receipt, this.#exchange.rails) : answer.headers
+        if (waived) Object.assign(headers, waiverHeaders(waived))
         if (replayed) headers['idempotent-replayed'] = 'true'
         reply.head(
           answer.status,

@@ -1,10 +1,12 @@
 import type { HeaderValues } from '../../exchange/call.js'
+import type { Waiver } from '../../exchange/delivery.js'
 import type { Receipt } from '../../ledger/hold.js'
 import type { Rail } from '../../rails/rail.js'
 import { uncacheable } from './cors.js'
 
 export const receiptHeaderNames = [
   'scrip-receipt',
+  'scrip-released',
   'scrip-credits-charged',
   'scrip-credits-remaining',
   'scrip-key-credits-remaining',
@@ -30,4 +32,13 @@ export function withReceipt(answer: HeaderValues, receipt: Receipt, rails: reado
     if (credits.expiresAt !== undefined) headers['scrip-voucher-expires'] = new Date(credits.expiresAt).toISOString()
   }
   return headers
+}
+
+/** A failed answer's headers: that it cost nothing, and what a voucher had left when it began. */
+export function waiverHeaders({ voucher }: Waiver): HeaderValues {
+  const remaining = voucher?.credits?.toString() ?? 'unlimited'
+  return {
+    'scrip-released': 'true',
+    ...(voucher && { 'scrip-credits-charged': '0', 'scrip-credits-remaining': remaining }),
+  }
 }
