@@ -170,7 +170,7 @@ async function settle(sql: Sql, now: number, settlements: Settlement[]): Promise
 }
 
 /** The journal entry that a settled payment has. */
-export function paymentEntry(row: Omit<PaymentRow, 'evidence'>): Entry {
+function paymentEntry(row: Omit<PaymentRow, 'evidence'>): Entry {
   return {
     id: row.id,
     kind: 'payment',
@@ -182,7 +182,7 @@ export function paymentEntry(row: Omit<PaymentRow, 'evidence'>): Entry {
   }
 }
 
-export function toPayment(row: PaymentRow): PaymentRecord {
+function toPayment(row: PaymentRow): PaymentRecord {
   const { id, state, rail, method, network, asset, payer, memo, evidence } = row
   return {
     ...{ id, state, rail, method, network, asset, payer, memo, evidence },
