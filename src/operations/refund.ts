@@ -13,7 +13,7 @@ export interface RefundOptions extends ToolOptions {
   readonly keys: () => RefundKeys
 }
 
-export interface Unrefunded {
+interface Unrefunded {
   readonly id: string
   readonly code: string
   readonly detail: string

@@ -96,7 +96,7 @@ export class Cashier {
     }
   }
 
-  /** Nothing follows a payment once it has failed, yet whoever has its signature may still submit it. */
+  /** Whoever has a failed payment's signature may still submit it, and no gateway need have noticed. */
   async #bookLate(payment: PaymentRecord): Promise<PaymentRecord> {
     const { id, network, reason } = payment
     const outcome = await this.#networks.on(network, (chain) => knownOutcome(chain, payment))
