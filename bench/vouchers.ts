@@ -10,7 +10,6 @@ import { drive, median } from './load.js'
 import { type Running, route, startScrip, startServer } from './processes.js'
 import { atLeast, connections, type Row, type Setting, whole } from './report.js'
 
-const rounds = 5
 const payTo = privateKeyToAddress(generatePrivateKey())
 const log = { debug() {}, info() {}, warn() {}, error: console.error }
 
@@ -64,7 +63,7 @@ function scripOn(chain: TestChain, { folder, upstream }: Setting, database: stri
 }
 
 /** Alternates between two contenders, so that a slow spell of the machine falls on both. */
-async function compare(ours: () => Promise<number>, theirs: () => Promise<number>) {
+async function compare(ours: () => Promise<number>, theirs: () => Promise<number>, rounds: number) {
   const pairs: [number, number][] = []
   for (let round = 0; round < rounds; round++) pairs.push([await ours(), await theirs()])
   const ratio = median(pairs.map(([a, b]) => a / b))
@@ -75,7 +74,7 @@ async function againstBare(setting: Setting, database: string) {
   const chain = await startTestChain()
   const keys = await issue(database, connections)
   const [scrip, bare] = [await scripOn(chain, setting, database), await startServer('bare-proxy', setting.upstream)]
-  const limit = { seconds: 3 * setting.scale }
+  const limit = { seconds: setting.scale }
   let answers = 0
   const ours = async () => {
     const { calls, perSecond } = await callWith(scrip, keys, limit)
@@ -83,8 +82,9 @@ async function againstBare(setting: Setting, database: string) {
     return perSecond
   }
   const theirs = async () => (await callWith(bare, keys, limit)).perSecond
-  for (const warmUp of [ours, theirs]) await warmUp()
-  const compared = await compare(ours, theirs)
+  // The first rounds only warm both up.
+  await compare(ours, theirs, 5)
+  const compared = await compare(ours, theirs, 15)
   const debits = (await journalRows(database)) - keys.length
   if (debits !== answers) throw new Error(`${answers} answers left ${debits} debits.`)
   await Promise.all([scrip.stop(), bare.stop(), chain.stop()])
@@ -137,7 +137,7 @@ export async function growth(setting: Setting): Promise<Row[]> {
   const chain = await startTestChain()
   const calls = 100 * Math.ceil(10_000 * setting.scale)
   const [small, large] = [await fill(chain, setting, calls / 10), await fill(chain, setting, calls)]
-  const { ratio, ours, theirs } = await compare(large.rate, small.rate)
+  const { ratio, ours, theirs } = await compare(large.rate, small.rate, 5)
   await chain.stop()
   const [halfway = Number.NaN, last = Number.NaN] = [large.memory[4], large.memory[9]]
   return [

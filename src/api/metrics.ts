@@ -9,7 +9,8 @@ const readTime = 2000
 export class Metrics {
   readonly #registry = new Registry()
   readonly contentType = this.#registry.contentType
-  readonly #requests: Counter<'route' | 'outcome'>
+  /** By route and outcome, since the last scrape. The library would build a label's hash for each request. */
+  readonly #requests = new Map<string, Map<string, number>>()
   readonly #duration: Histogram
   readonly #revenue: Counter<'network'>
   readonly #credits: Counter
@@ -17,9 +18,15 @@ export class Metrics {
   constructor({ ledger, stations }: OpenExchange) {
     const registers = [this.#registry]
     const about = (name: string, help: string) => ({ name, help, registers })
-    this.#requests = new Counter({
+    const requests = this.#requests
+    new Counter({
       ...about('scrip_requests_total', 'Requests, by route and by how they ended'),
       labelNames: ['route', 'outcome'],
+      collect() {
+        for (const [route, counts] of requests)
+          for (const [outcome, count] of counts) this.inc({ route, outcome }, count)
+        requests.clear()
+      },
     })
     this.#duration = new Histogram({
       ...about('scrip_charged_request_seconds', 'Time from a charged request to the first byte of its answer'),
@@ -64,7 +71,8 @@ export class Metrics {
   }
 
   record({ memo = '', code, receipt, seconds }: Outcome): void {
-    this.#requests.inc({ route: memo, outcome: code })
+    const counts = this.#requests.get(memo) ?? new Map<string, number>()
+    this.#requests.set(memo, counts.set(code, (counts.get(code) ?? 0) + 1))
     if (code !== 'charged' || !receipt) return
     this.#duration.observe(seconds)
     if (receipt.credits) this.#credits.inc(Number(receipt.credits.charged))

@@ -15,8 +15,11 @@ type Queue = Map<Operation<unknown, unknown>, Waiter<unknown, unknown>[]>
 
 const mostPerOperation = 512
 const unhurriedDelay = 10
+const quietTurns = 3
+const mostTurns = 24
+const enough = 256
 
-/** Gathers the writes of one event-loop turn into one transaction, so that they share one disk sync. */
+/** Gathers writes that arrive together into one transaction, so that they share one disk sync. */
 export class GroupCommit {
   readonly #engine: Engine
   readonly #log: Log
@@ -73,7 +76,7 @@ export class GroupCommit {
 
   async #run(): Promise<void> {
     while (this.#hurried) {
-      await new Promise(setImmediate)
+      await this.#gather()
       clearTimeout(this.#timer)
       this.#timer = undefined
       const batch: Queue = new Map()
@@ -87,6 +90,20 @@ export class GroupCommit {
       this.#moment++
     }
     this.#running = undefined
+  }
+
+  /**
+   * A commit costs as much as dozens of the writes in it, so it waits while each turn of the event loop brings more.
+   * With nothing else going on, a turn takes microseconds.
+   */
+  async #gather(): Promise<void> {
+    for (let turn = 0, quiet = 0, size = 0; turn < mostTurns && quiet < quietTurns && size < enough; turn++) {
+      await new Promise(setImmediate)
+      const before = size
+      size = 0
+      for (const waiters of this.#queue.values()) size += waiters.length
+      quiet = size === before ? quiet + 1 : 0
+    }
   }
 
   async #commit(batch: Queue): Promise<void> {

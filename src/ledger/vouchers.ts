@@ -65,9 +65,19 @@ interface KeyRow extends Dated {
   spent: string | null
 }
 
+interface BearerRow extends KeyRow, VoucherRow {
+  bought_at: number
+  ends_at: number | null
+  voided_at: number | null
+}
+
 const mostLiveKeys = 1000
 const selectVouchers = `SELECT id, offer, holder, services, granted, credits, created_at, expires_at, revoked_at
   FROM vouchers WHERE active = 1`
+
+const selectBearers = `SELECT keys.*, offer, holder, services, granted, credits, vouchers.created_at AS bought_at,
+    vouchers.expires_at AS ends_at, vouchers.revoked_at AS voided_at
+  FROM keys JOIN vouchers ON vouchers.id = keys.voucher WHERE hash IN ? AND active = 1`
 
 /** Vouchers and their keys. A voucher is made by a hold's grant, and spent by its credits. */
 export class Vouchers {
@@ -79,15 +89,9 @@ export class Vouchers {
     this.#store = store
     this.bearer = coalesce(async (hashes: string[]) => {
       const asOf = store.commits.moment
-      const keyRows = await store.read<KeyRow>('SELECT * FROM keys WHERE hash IN ?', [hashes])
-      const rows = await store.read<VoucherRow>(`${selectVouchers} AND id IN ?`, [keyRows.map((row) => row.voucher)])
-      const keys = new Map(keyRows.map((row) => [row.hash, toKey(row)]))
-      const vouchers = new Map(rows.map((row) => [row.id, toVoucher(row)]))
-      return hashes.map((hash) => {
-        const key = keys.get(hash)
-        const voucher = key && vouchers.get(key.voucher)
-        return voucher && { key, voucher, asOf }
-      })
+      const rows = await store.read<BearerRow>(selectBearers, [hashes])
+      const bearers = new Map(rows.map((row) => [row.hash, { key: toKey(row), voucher: voucherIn(row), asOf }]))
+      return hashes.map((hash) => bearers.get(hash))
     }, 512)
   }
 
@@ -153,6 +157,12 @@ export function insertKeys(sql: Sql, keys: readonly Key[]): Promise<void> {
   const text =
     'INSERT INTO keys (hash, id, voucher, parent, label, credit_limit, spent, created_at, expires_at) VALUES ?'
   return sql.each(text, keys.map(toRow))
+}
+
+function voucherIn(row: BearerRow): Voucher {
+  const { voucher: id, offer, holder, services, granted, credits } = row
+  const [created_at, expires_at, revoked_at] = [row.bought_at, row.ends_at, row.voided_at]
+  return toVoucher({ id, offer, holder, services, granted, credits, created_at, expires_at, revoked_at })
 }
 
 function toVoucher(row: VoucherRow): Voucher {

@@ -24,9 +24,9 @@ export class Instrument<C extends Capability = Capability> {
 
   /** The right that unlocks a capability: one that has every member of `wanted`. */
   rightTo(wanted: Partial<C>): Right<C> | undefined {
-    const members = Object.entries(wanted) as [keyof C, unknown][]
+    const members = () => Object.entries(wanted) as [keyof C, unknown][]
     return this.rights.find(
-      ({ capability }) => capability === wanted || members.every(([name, value]) => capability[name] === value),
+      ({ capability }) => capability === wanted || members().every(([name, value]) => capability[name] === value),
     )
   }
 }

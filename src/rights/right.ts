@@ -38,7 +38,7 @@ export class Right<C extends Capability = Capability> {
   /** Checks each condition in turn, up to the first that fails. A proof serves one condition only. */
   async verify(proofs: readonly Proof[], verifier: Verifier): Promise<Verdict> {
     const unused = [...proofs]
-    let found: Finding = {}
+    const found: { ok: true } & Finding = { ok: true }
     for (const condition of this.conditions) {
       const index = unused.findIndex((proof) => proof.kind === condition.kind)
       let finding: Finding
@@ -49,8 +49,8 @@ export class Right<C extends Capability = Capability> {
         throw error
       }
       if (finding.cost && found.cost) throw new TypeError('A right has one cost: make a right for each way to pay.')
-      found = { ...found, ...finding }
+      Object.assign(found, finding)
     }
-    return { ok: true, ...found }
+    return found
   }
 }

@@ -2,7 +2,7 @@ import type { Exchange } from '../../exchange/exchange.js'
 import { costsNoLess, type Listing, listRoute } from '../../exchange/listings.js'
 import type { RouteCapability } from '../../rights/capability.js'
 import type { Counter, Visit } from '../http/counter.js'
-import { type Routed, Router } from './router.js'
+import { mayOverride, type Routed, Router } from './router.js'
 import { Upstream } from './upstream.js'
 
 interface Route extends Routed {
@@ -10,12 +10,21 @@ interface Route extends Routed {
   readonly upstream: Upstream
 }
 
+interface Destination extends Omit<Route, 'pattern'> {
+  /** On the upstream. */
+  readonly path: string
+}
+
+const mostRemembered = 1000
+const longestRemembered = 256
+
 /** The reverse proxy: it finds a request's route, and offers the upstream as the work to be paid for. */
 export class Gateway {
   readonly #counter: Counter
   readonly #router: Router<Route>
   readonly #upstreams: Upstream[] = []
   readonly #bodyLimit: number
+  readonly #recent = new Map<string, Destination>()
 
   constructor(exchange: Exchange, counter: Counter) {
     const { config } = exchange
@@ -33,15 +42,25 @@ export class Gateway {
     const { method = 'GET', url = '/' } = visit.request
     const mark = url.indexOf('?')
     const [pathname, query] = mark < 0 ? [url, ''] : [url.slice(0, mark), url.slice(mark)]
-    const { route, path } = this.#router.match(method, pathname, query)
-    const { listing, upstream } = route
-    const target = upstream.pathFor(path) + query
+    const { listing, upstream, path } = this.#destination(method, pathname, query)
+    const target = path + query
     return this.#counter.sell(
       visit,
       listing,
       this.#bodyLimit,
       (call) => (permit) => upstream.forward(visit, call, target, permit),
     )
+  }
+
+  #destination(method: string, pathname: string, query: string): Destination {
+    const name = mayOverride(query) || pathname.length > longestRemembered ? undefined : method + pathname
+    const known = name && this.#recent.get(name)
+    if (known) return known
+    const { route, path } = this.#router.match(method, pathname, query)
+    const destination = { listing: route.listing, upstream: route.upstream, path: route.upstream.pathFor(path) }
+    if (this.#recent.size >= mostRemembered) this.#recent.clear()
+    if (name) this.#recent.set(name, destination)
+    return destination
   }
 
   async close(): Promise<void> {

@@ -39,11 +39,10 @@ export class HeaderRules {
     for (const name in incoming) {
       // CGI and its heirs read an underscore as a dash, so Scrip_Payer would pass for Scrip-Payer.
       const plain = dashed(name)
-      if (!this.#notUp.has(plain) && !reserved.test(plain) && !named?.includes(name)) {
-        headers[name] = incoming[name] as string
-      }
+      const value = incoming[name] as string
+      const ours = name === 'authorization' ? ownKey.test(value) : reserved.test(plain)
+      if (!ours && !this.#notUp.has(plain) && !named?.includes(name)) headers[name] = value
     }
-    if (incoming.authorization && ownKey.test(incoming.authorization)) delete headers.authorization
     const schemeEnd = origin.indexOf('://')
     headers['x-forwarded-for'] = client
     headers['x-forwarded-host'] = origin.slice(schemeEnd + 3)

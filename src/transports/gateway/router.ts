@@ -112,9 +112,14 @@ export class Router<Route extends Routed> {
   }
 }
 
+/** False for a query that cannot bear on which route is taken. */
+export function mayOverride(query: string): boolean {
+  return /method|%/i.test(query)
+}
+
 /** Rails, Laravel and others let `?_method=` replace the method. PHP also reads a dot or a space as the underscore. */
 function overridesIn(query: string): Set<string> {
-  if (!/method|%/i.test(query)) return new Set()
+  if (!mayOverride(query)) return new Set()
   const named = [...new URLSearchParams(query)].filter(([name]) => /^[_. ]method(\[.*)?$/i.test(name))
   if (named.length > 1) throw ambiguous('it has more than one _method')
   return new Set(named.map(([, value]) => value.trim().toUpperCase()))
