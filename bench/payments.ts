@@ -1,5 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import { join } from 'node:path'
+import type { Hex } from 'viem'
+import { privateKeyToAddress } from 'viem/accounts'
 import { hexOf, loadCurve } from '../src/chain/curve.js'
 import { digester } from '../src/rails/eip3009/authorization.js'
 import { localNetwork, usdcByNetwork } from '../src/values/network.js'
@@ -9,7 +11,7 @@ import { type Running, route, startScrip, startServer } from './processes.js'
 import { atLeast, atMost, connections, type Row, type Setting, whole } from './report.js'
 
 const price = 1000n
-const rounds = 3
+const rounds = 5
 
 /** A seller with its own chain, so that neither contender inherits the other's state. */
 interface Stall {
@@ -17,13 +19,15 @@ interface Stall {
   stop(): Promise<void>
 }
 
-async function openStall(chain: TestChain, open: (payTo: string) => Promise<Running>): Promise<Stall> {
+async function openStall(chain: TestChain, open: (payTo: string, signerKey: Hex) => Promise<Running>): Promise<Stall> {
   const { address: payTo } = await chain.wallet(1n)
   const payers = await Promise.all(Array.from({ length: connections }, () => chain.wallet(10n ** 12n)))
-  const server = await open(payTo)
+  const signerKey = await chain.gasKey()
+  const server = await open(payTo, signerKey)
   const url = server.url + route
   return {
     async sell(calls, connections) {
+      const rewind = await bookmark(chain, privateKeyToAddress(signerKey))
       const payments = await presign(url, payers, calls)
       const [before, firstBlock] = [await chain.balanceOf(payTo), await chain.client.getBlockNumber()]
       const measured = await drive({ url, connections, seconds: 120, credential: (n) => payments[n] })
@@ -33,12 +37,27 @@ async function openStall(chain: TestChain, open: (payTo: string) => Promise<Runn
       for (let blockNumber = await chain.client.getBlockNumber(); blockNumber > firstBlock; blockNumber--) {
         gas += (await chain.client.getBlock({ blockNumber })).gasUsed
       }
+      await rewind()
       return { ...measured, gasEach: Number(gas) / measured.calls }
     },
     async stop() {
       await server.stop()
       await chain.stop()
     },
+  }
+}
+
+/**
+ * anvil hashes its whole state for each block, so it slows with every nonce that the token stores. Rewinding gives
+ * each round the same state, while the seller stays warm and sees its nonce and the block number go on as before.
+ */
+async function bookmark({ client }: TestChain, address: Hex): Promise<() => Promise<void>> {
+  const id = await client.snapshot()
+  return async () => {
+    const [nonce, height] = [await client.getTransactionCount({ address }), await client.getBlockNumber()]
+    await client.revert({ id })
+    await client.setNonce({ address, nonce })
+    await client.mine({ blocks: Number(height - (await client.getBlockNumber())), interval: 0 })
   }
 }
 
@@ -74,23 +93,23 @@ async function presign(url: string, payers: readonly Wallet[], count: number): P
 async function openScrip({ folder, upstream }: Setting, name: string, blockTime?: number): Promise<Stall> {
   const chain = await startTestChain(blockTime ? { blockTime } : {})
   const [database, file] = [join(folder, `${name}.db`), join(folder, `${name}.json`)]
-  return openStall(chain, (payTo) => startScrip({ chain, upstream, payTo, database, file }))
+  return openStall(chain, (payTo, signerKey) => startScrip({ chain, upstream, payTo, signerKey, database, file }))
 }
 
 export async function payments(setting: Setting): Promise<Row[]> {
   const count = (calls: number) => Math.ceil(calls * setting.scale)
   const chain = await startTestChain()
-  const peer = await openStall(chain, async (payTo) => startServer('official', chain.url, await chain.gasKey(), payTo))
+  const peer = await openStall(chain, (payTo, signerKey) => startServer('official', chain.url, signerKey, payTo))
   const scrip = await openScrip(setting, 'payments')
-  await peer.sell(count(200), connections)
-  await scrip.sell(count(4000), connections)
+  await peer.sell(count(300), connections)
+  for (let warmUp = 0; warmUp < 3; warmUp++) await scrip.sell(count(1500), connections)
   const results: Record<'ours' | 'theirs' | 'oursAlone' | 'theirsAlone', Awaited<ReturnType<Stall['sell']>>>[] = []
   for (let round = 0; round < rounds; round++) {
     results.push({
-      theirs: await peer.sell(count(640), connections),
-      ours: await scrip.sell(count(10_000), connections),
-      theirsAlone: await peer.sell(count(100), 1),
-      oursAlone: await scrip.sell(count(100), 1),
+      theirs: await peer.sell(count(256), connections),
+      ours: await scrip.sell(count(1500), connections),
+      theirsAlone: await peer.sell(count(40), 1),
+      oursAlone: await scrip.sell(count(40), 1),
     })
   }
   await Promise.all([peer.stop(), scrip.stop()])

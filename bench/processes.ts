@@ -44,13 +44,14 @@ export interface Shop {
   readonly chain: TestChain
   readonly upstream: string
   readonly payTo: string
+  readonly signerKey: string
   readonly database: string
   /** Where the config is written. */
   readonly file: string
 }
 
 /** The built `scrip serve`, with default settings. `SCRIP_BENCH_NODE_FLAGS` can add a profiler. */
-export async function startScrip({ chain, upstream, payTo, database, file }: Shop): Promise<Running> {
+export async function startScrip({ chain, upstream, payTo, signerKey, database, file }: Shop): Promise<Running> {
   const routes = { 'GET /forecast/:city': { price: '$0.001', credits: 1 } }
   const chains = { [localNetwork]: { rpcUrl: chain.url } }
   writeFileSync(
@@ -58,7 +59,7 @@ export async function startScrip({ chain, upstream, payTo, database, file }: Sho
     JSON.stringify({ listen: 0, database, payTo, chains, services: { weather: { upstream, routes } } }),
   )
   const flags = process.env.SCRIP_BENCH_NODE_FLAGS?.split(' ') ?? []
-  const env = { SCRIP_SIGNER_KEY: await chain.gasKey(), SCRIP_SECRET: generatePrivateKey() }
+  const env = { SCRIP_SIGNER_KEY: signerKey, SCRIP_SECRET: generatePrivateKey() }
   return start([...flags, pathOf('../dist/cli/main.js'), 'serve', '--json', '--config', file], env)
 }
 

@@ -58,8 +58,15 @@ function callWith(server: Running, keys: readonly string[], limit: { seconds?: n
   return drive({ url: server.url + route, connections, seconds, credential })
 }
 
-function scripOn(chain: TestChain, { folder, upstream }: Setting, database: string): Promise<Running> {
-  return startScrip({ chain, upstream, payTo, database, file: join(folder, 'vouchers.json') })
+async function scripOn(chain: TestChain, { folder, upstream }: Setting, database: string): Promise<Running> {
+  return startScrip({
+    chain,
+    upstream,
+    payTo,
+    signerKey: await chain.gasKey(),
+    database,
+    file: join(folder, 'vouchers.json'),
+  })
 }
 
 /** Alternates between two contenders, so that a slow spell of the machine falls on both. */

@@ -1,9 +1,12 @@
+import { pause } from '../values/clock.js'
 import { Problem } from '../values/problem.js'
 import type { Sql } from './engines/engine.js'
 import type { Hold, Receipt } from './hold.js'
 import { type Capture, capture, type Ending, end, locksOf, type Placed, place, releaseHolds } from './hold-steps.js'
 import { OwnHolds } from './own-holds.js'
 import type { Store } from './store.js'
+
+const mostTries = 30
 
 /** Value reserved for calls. `hold-steps.ts` has the steps themselves. */
 export class Holds {
@@ -77,9 +80,23 @@ export class Holds {
     }
   }
 
-  end(ending: Ending): Promise<void> {
-    this.#store.leases.holds.delete(ending.id)
-    return this.#end(ending)
+  /** Tries again while the ledger is away. Given up, the hold becomes an orphan and its charge is listed as owed. */
+  async end(ending: Ending): Promise<void> {
+    const { leases, closing } = this.#store
+    try {
+      for (let tries = 1; ; tries++) {
+        try {
+          return await this.#end(ending)
+        } catch (error) {
+          // A rerun is given back by adding one, which must not happen twice.
+          if (tries === mostTries || ending.outcome === 'failed') throw error
+          await pause(Math.min(250 * 2 ** tries, 10_000), closing)
+          if (closing.aborted) throw error
+        }
+      }
+    } finally {
+      leases.holds.delete(ending.id)
+    }
   }
 
   /** Takes up a charge again, to do its work once more. False when another call has, or no rerun is left. */

@@ -1,7 +1,7 @@
 import { copyFileSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
 import { setImmediate } from 'node:timers/promises'
 import fc from 'fast-check'
-import { describe, expect, test } from 'vitest'
+import { describe, expect, onTestFinished, test } from 'vitest'
 import {
   creditHold,
   engines,
@@ -12,6 +12,7 @@ import {
   openLedger,
   paymentHold,
 } from '../../test/support/ledgers.js'
+import { startPostgres } from '../../test/support/postgres.js'
 import { mintKey } from '../exchange/keys.js'
 import type { Ledger } from './ledger.js'
 import { prune } from './prune.js'
@@ -256,6 +257,19 @@ describe('a SQLite file', () => {
     await expect(openLedger(database)).rejects.toThrow('cannot be opened as a ledger')
     expect(readFileSync(database, 'utf8')).toBe(text)
   })
+})
+
+test('an answer that was delivered while PostgreSQL was away is not listed as owed', async () => {
+  const server = await startPostgres()
+  onTestFinished(server.stop)
+  const ledger = await openLedger(await server.createDatabase(), { lease: 1000 })
+  const hold = creditHold(await issueVoucher(ledger, 1n), 1n)
+  await ledger.holds.place(hold)
+  await ledger.holds.capture({ hold, credits: 1n, memory: undefined })
+  const restarted = server.restart()
+  await expect.poll(() => outcomeOf(ledger.store.read('SELECT 1')), { interval: 1 }).toBe('ledger_unavailable')
+  await Promise.all([ledger.holds.end({ id: hold.id, outcome: 'delivered' }), restarted])
+  expect([await ids(ledger, 'holds'), await ids(ledger, 'owed')]).toEqual([[], []])
 })
 
 test('nodes that start together on an empty PostgreSQL migrate it once', async () => {

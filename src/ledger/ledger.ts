@@ -64,6 +64,7 @@ export class Ledger {
       commits: new GroupCommit(engine, log),
       leases: new Leases(lease, now),
       now,
+      closing: this.#closing.signal,
       keepAnswers,
     }
     this.store = store
@@ -102,7 +103,7 @@ export class Ledger {
       if (this.engine.dialect === 'sqlite') await commits.write([], (sql) => leases.endAll(sql))
       while ((await this.holds.sweep()) > 0);
       every(this.sweepEvery, () => this.holds.sweep())
-      every(pruneEvery, () => prune(this.store, signal))
+      every(pruneEvery, () => prune(this.store))
     }
     every(leases.length / 4, async () => leases.idle || commits.write([], (sql) => leases.renew(sql)))
   }

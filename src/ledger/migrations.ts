@@ -81,9 +81,9 @@ const migrations: readonly Migration[] = [
       sent_as ${id}, tx_hash TEXT, block ${integer}, reason TEXT, lease_until ${integer},
       created_at ${integer} NOT NULL, closed_at ${integer}
     );
-    CREATE INDEX payments_by_payer ON payments (payer, block);
+    CREATE INDEX payments_by_block ON payments (network, block, payer);
     CREATE INDEX payments_by_lease ON payments (lease_until) WHERE lease_until IS NOT NULL;
-    CREATE INDEX payments_defaulted ON payments (payer) WHERE state = 'failed' AND deferred = 1;
+    CREATE INDEX payments_defaulted ON payments (network, payer) WHERE state = 'failed' AND deferred = 1;
 
     -- What may be used once: a payment's authorization, or a holder's challenge.
     CREATE TABLE claims (id ${id} PRIMARY KEY, payment ${id}, expires_at ${integer} NOT NULL) ${compact};

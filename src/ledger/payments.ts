@@ -66,7 +66,10 @@ export class Payments {
 
   constructor(store: Store) {
     this.#store = store
-    this.settle = store.commits.batched({ apply: (sql, inputs: Settlement[]) => settle(sql, store.now(), inputs) })
+    this.settle = store.commits.batched({
+      locks: ({ id }: Settlement) => [id],
+      apply: (sql, inputs) => settle(sql, store.now(), inputs),
+    })
     this.claimState = coalesce(async (claims: string[]) => {
       const states = await claimStates({ all: store.read }, claims)
       return claims.map((claim) => states.get(claim))
@@ -108,7 +111,7 @@ export class Payments {
    * False when it has been closed, or sent again, since `record` was read.
    */
   fail({ id, sentAs = '' }: PaymentRecord, reason: string, reviewAt?: number): Promise<boolean> {
-    return this.#store.commits.write([], async (sql) => {
+    return this.#store.commits.write([id], async (sql) => {
       const changed = await sql.run(
         `UPDATE payments SET ${notDeferredAfterAll}, state = 'failed', reason = ?, block = 0, lease_until = ?, closed_at = ?
          WHERE id = ? AND block IS NULL AND coalesce(sent_as, '') = ?`,
@@ -141,21 +144,20 @@ async function settle(sql: Sql, now: number, settlements: Settlement[]): Promise
     "UPDATE holds SET state = 'captured' WHERE id IN ? AND state <> 'captured' RETURNING id, attempt, grants",
     [ids],
   )
-  const failed = await sql.all<{ id: string }>(
-    "SELECT id FROM payments WHERE id IN ? AND state = 'failed' AND deferred = 0",
+  const booked = await sql.all<Omit<PaymentRow, 'evidence'> & { deferred: number }>(
+    `SELECT id, state, deferred, rail, network, asset, payer, pay_to, amount, memo FROM payments
+     WHERE id IN ? AND state <> 'settled'`,
     [ids],
   )
-  const booked = await sql.all<Omit<PaymentRow, 'evidence'>>(
-    `UPDATE payments SET state = 'settled', reason = NULL, lease_until = NULL, closed_at = ?
-     WHERE id IN ? AND state <> 'settled' RETURNING id, rail, network, asset, payer, pay_to, amount, memo`,
-    [now, ids],
-  )
+  const failed = booked.filter(({ state, deferred }) => state === 'failed' && deferred === 0)
   const fresh = new Map(booked.map((row) => [row.id, row]))
   const news = settlements.filter(({ id }) => fresh.has(id))
   await sql.each(
-    `WITH next (id, tx_hash, block) AS (VALUES ?)
-     UPDATE payments SET tx_hash = next.tx_hash, block = next.block::bigint FROM next WHERE payments.id = next.id`,
-    news.map(({ id, transaction, block }) => [id, transaction, block]),
+    `WITH next (id, tx_hash, block, at) AS (VALUES ?)
+     UPDATE payments SET state = 'settled', reason = NULL, lease_until = NULL, closed_at = next.at::bigint,
+       tx_hash = next.tx_hash, block = next.block::bigint
+     FROM next WHERE payments.id = next.id`,
+    news.map(({ id, transaction, block }) => [id, transaction, block, now]),
   )
   await post(sql, now, booked.map(paymentEntry))
   // A payment that we gave up on, and someone else then submitted, bought nothing.

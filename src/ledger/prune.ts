@@ -15,11 +15,11 @@ const spent = {
 }
 
 /** Deletes what has expired, in steps small enough not to hold up paid calls. The books are never pruned. */
-export async function prune({ commits, read, now }: Store, signal?: AbortSignal): Promise<number> {
+export async function prune({ commits, read, now, closing }: Store): Promise<number> {
   let total = 0
   for (const [table, condition] of Object.entries(spent)) {
     const select = `SELECT id FROM ${table} WHERE ${condition} LIMIT ${rowsPerStep}`
-    while (!signal?.aborted) {
+    while (!closing.aborted) {
       const ids = (await read<{ id: string }>(select, [now()])).map((row) => row.id)
       if (ids.length === 0) break
       const text = `DELETE FROM ${table} WHERE id IN ? AND ${condition}`

@@ -10,6 +10,7 @@ export interface Store {
   readonly commits: GroupCommit
   readonly leases: Leases
   readonly now: Clock
+  readonly closing: AbortSignal
   /** How long an attempt is remembered, in milliseconds. */
   readonly keepAnswers: number
 }

@@ -4,6 +4,15 @@ const deepest = 16
 
 /** Parses JSON from a stranger. Nesting is measured first, so nothing downstream meets a deep value. */
 export function parseJson(text: string): unknown {
+  if ((text.match(/[[{]/g)?.length ?? 0) > deepest) checkDepth(text)
+  try {
+    return JSON.parse(text)
+  } catch {
+    throw new InputError('it is not JSON')
+  }
+}
+
+function checkDepth(text: string): void {
   let depth = 0
   for (let at = 0; at < text.length; at++) {
     const character = text[at]
@@ -14,10 +23,5 @@ export function parseJson(text: string): unknown {
     } else if (character === '}' || character === ']') {
       depth--
     }
-  }
-  try {
-    return JSON.parse(text)
-  } catch {
-    throw new InputError('it is not JSON')
   }
 }
