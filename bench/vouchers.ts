@@ -1,4 +1,3 @@
-import { copyFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { generatePrivateKey, privateKeyToAddress } from 'viem/accounts'
 import { prepareGrant } from '../src/exchange/grant.js'
@@ -114,45 +113,39 @@ async function residentMegabytes({ url }: Running): Promise<number> {
   return Number(/^process_resident_memory_bytes (\d+)/m.exec(text)?.[1]) / 1e6
 }
 
-/** A ledger filled by real calls, with the gateway's memory after each tenth of them. */
-async function fill(chain: TestChain, setting: Setting, calls: number) {
-  const database = join(setting.folder, `${calls}.db`)
-  const keys = await issue(database, calls / 10)
+/** A gateway whose ledger was filled by real calls, with its memory after each tenth of them. */
+async function fill(chain: TestChain, setting: Setting, vouchers: number, calls: number) {
+  const database = join(setting.folder, `${vouchers}.db`)
+  const keys = await issue(database, vouchers)
   const scrip = await scripOn(chain, setting, database)
   const memory: number[] = []
   for (let tenth = 0; tenth < 10; tenth++) {
     await callWith(scrip, keys, { calls: calls / 10 })
     memory.push(await residentMegabytes(scrip))
   }
-  await scrip.stop()
-
-  /** On a copy, so that every round starts from the same size. */
-  async function rate(): Promise<number> {
-    const copy = join(setting.folder, 'round.db')
-    copyFileSync(database, copy)
-    const server = await scripOn(chain, setting, copy)
-    await callWith(server, keys, { calls: 20_000 * setting.scale })
-    const { perSecond } = await callWith(server, keys, { calls: 40_000 * setting.scale })
-    await server.stop()
-    for (const suffix of ['', '-wal', '-shm']) rmSync(copy + suffix, { force: true })
-    return perSecond
-  }
-  return { memory, rate, size: `${whole(await journalRows(database))} rows and ${whole(keys.length)} vouchers` }
+  const size = `${whole(await journalRows(database))} rows and ${whole(vouchers)} vouchers`
+  return { scrip, keys, memory, size, seconds: 0 }
 }
 
 export async function growth(setting: Setting): Promise<Row[]> {
   const chain = await startTestChain()
-  const calls = 100 * Math.ceil(10_000 * setting.scale)
-  const [small, large] = [await fill(chain, setting, calls / 10), await fill(chain, setting, calls)]
-  const { ratio, ours, theirs } = await compare(large.rate, small.rate, 5)
-  await chain.stop()
+  const calls = 1000 * Math.ceil(1000 * setting.scale)
+  const large = await fill(chain, setting, calls / 10, calls)
+  // It reaches a tenth of the other's size only with the last call that is measured.
+  const small = await fill(chain, setting, calls / 100, calls / 25)
+  const measured = calls / 10 - calls / 25
+  for (let round = 0; round < 20; round++) {
+    for (const side of [large, small]) {
+      // By total time and not by the median round, which could leave out SQLite's checkpoints.
+      const { calls, perSecond } = await callWith(side.scrip, side.keys, { calls: measured / 20 })
+      side.seconds += calls / perSecond
+    }
+  }
+  await Promise.all([large.scrip.stop(), small.scrip.stop(), chain.stop()])
+  const figures = `${whole(measured / large.seconds)}/s; with a tenth ${whole(measured / small.seconds)}/s`
   const [halfway = Number.NaN, last = Number.NaN] = [large.memory[4], large.memory[9]]
   return [
-    {
-      measure: `Voucher calls with ${large.size}`,
-      figures: `${ours}/s; with a tenth ${theirs}/s`,
-      ...atLeast(ratio, 0.9),
-    },
+    { measure: `Voucher calls with ${large.size}`, figures, ...atLeast(small.seconds / large.seconds, 0.9) },
     {
       measure: `Resident memory after ${whole(calls)} calls`,
       figures: `by tenths: ${large.memory.map(whole).join(', ')}`,

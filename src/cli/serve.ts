@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8'
 import type { Command } from 'commander'
 import { print } from './output.js'
 import { stopRequested } from './signals.js'
@@ -9,6 +10,8 @@ export function register(program: Command): void {
     .option('-c, --config <file>', 'the config file', 'scrip.yaml')
     .option('--json', 'print the address as JSON')
     .action(async (options: { config: string; json?: boolean }) => {
+      // On a large machine V8 lets garbage reach several times the live heap, which shows as memory that swings.
+      setFlagsFromString('--heap-growing-percent=30')
       const { readConfig, serve } = await import('../index.js')
       const server = await serve(await readConfig(options.config))
       const stop = stopRequested()
