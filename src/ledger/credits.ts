@@ -3,7 +3,7 @@ import type { Sql } from './engines/engine.js'
 import type { CreditClaim, Desk, Hold, Receipt } from './hold.js'
 import { creditUnit, type Entry, post } from './journal.js'
 import type { OwnHolds } from './own-holds.js'
-import { amountOrNone } from './store.js'
+import { amountOrNone, type Store } from './store.js'
 import type { Bearer } from './vouchers.js'
 
 export function creditClaim({ voucher, key, asOf }: Bearer, service: string, amount: bigint): CreditClaim {
@@ -101,7 +101,7 @@ export interface Spend {
 }
 
 /** Debits credits that were held. */
-export async function spendCredits(sql: Sql, at: number, spends: readonly Spend[]): Promise<Receipt[]> {
+export async function spendCredits(sql: Sql, { now, knownKeys }: Store, spends: readonly Spend[]): Promise<Receipt[]> {
   if (spends.length === 0) return []
   const { vouchers, spent } = await readBalances(
     sql,
@@ -138,6 +138,7 @@ export async function spendCredits(sql: Sql, at: number, spends: readonly Spend[
      UPDATE keys SET spent = next.spent::numeric FROM next WHERE keys.hash = next.hash`,
     [...spent],
   )
-  await post(sql, at, entries)
+  for (const [id, { credits }] of vouchers) knownKeys?.debited(id, credits)
+  await post(sql, now(), entries)
   return receipts
 }

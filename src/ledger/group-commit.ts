@@ -23,13 +23,16 @@ const enough = 256
 export class GroupCommit {
   readonly #engine: Engine
   readonly #log: Log
+  readonly #onFailure: () => void
   readonly #queue: Queue = new Map()
   #running: Promise<void> | undefined
   #hurried = false
   #moment = 0
   #timer: NodeJS.Timeout | undefined
 
-  constructor(engine: Engine, log: Log) {
+  /** `onFailure` runs when a commit is undone, before any caller hears of it. */
+  constructor(engine: Engine, log: Log, onFailure: () => void) {
+    this.#onFailure = onFailure
     this.#engine = engine
     this.#log = log
   }
@@ -122,6 +125,7 @@ export class GroupCommit {
         for (const [index, waiter] of waiters.entries()) waiter.resolve(outputs[step]?.[index])
       }
     } catch (error) {
+      this.#onFailure()
       const singles = steps.flatMap(([operation, waiters]) => waiters.map((waiter) => ({ operation, waiter })))
       // Nothing was written, so each may try alone and one bad write fails only itself. A failed commit may
       // have been written after all, and is never repeated.

@@ -5,6 +5,7 @@ import type { Sql } from './engines/engine.js'
 import { fundsDesk } from './funds.js'
 import { activateGrants, dropGrants, grantDesk } from './grants.js'
 import type { Hold, Receipt } from './hold.js'
+import { listAsOwed } from './owed.js'
 import type { OwnHolds } from './own-holds.js'
 import type { Store } from './store.js'
 
@@ -23,7 +24,7 @@ export interface Capture {
   /** At most what was held. */
   readonly credits: bigint
   readonly memory: Memory | undefined
-  /** The hold was kept in memory, and has no row yet. */
+  /** The hold was kept in memory, and has no row. */
   readonly unwritten: boolean
 }
 
@@ -94,7 +95,7 @@ export async function place(
 }
 
 export async function capture(sql: Sql, store: Store, captures: Capture[]): Promise<(Receipt | undefined)[]> {
-  const live = await markCaptured(sql, store, captures)
+  const live = await markCaptured(sql, captures)
   const receipts = new Map<string, Receipt>()
   const spends: Spend[] = []
   const due: string[] = []
@@ -105,7 +106,7 @@ export async function capture(sql: Sql, store: Store, captures: Capture[]): Prom
     receipts.set(id, payment ? paymentReceipt({ ...payment, id }) : { id })
   }
   const now = store.now()
-  for (const receipt of await spendCredits(sql, now, spends)) receipts.set(receipt.id, receipt)
+  for (const receipt of await spendCredits(sql, store, spends)) receipts.set(receipt.id, receipt)
   if (due.length > 0) {
     await sql.run("UPDATE payments SET state = 'due', lease_until = ? WHERE id IN ?", [store.leases.until, due])
   }
@@ -124,14 +125,8 @@ export async function capture(sql: Sql, store: Store, captures: Capture[]): Prom
 }
 
 /** Yields those of the captures whose hold was still there to take. */
-async function markCaptured(sql: Sql, { leases }: Store, captures: readonly Capture[]): Promise<Capture[]> {
-  const own = captures.filter(({ unwritten }) => unwritten)
-  const { until } = leases
-  await sql.each(
-    `INSERT INTO holds (id, lease_until, state) SELECT column1, column2, 'captured' FROM (VALUES ?) AS own`,
-    own.map(({ hold }) => [hold.id, until]),
-  )
-  if (own.length === captures.length) return own
+async function markCaptured(sql: Sql, captures: readonly Capture[]): Promise<Capture[]> {
+  if (captures.every(({ unwritten }) => unwritten)) return [...captures]
   const rows = await sql.all<{ id: string }>(
     "UPDATE holds SET state = 'captured' WHERE id IN ? AND state = 'held' RETURNING id",
     [captures.map(({ hold }) => hold.id)],
@@ -204,7 +199,14 @@ export async function end(sql: Sql, now: number, endings: readonly Ending[]): Pr
   if ((await sql.run(close, [served])) < served.length || endings.some(({ retried }) => retried)) {
     await sql.run('DELETE FROM owed WHERE id IN ?', [served])
   }
-  if (lost.length > 0) await listAsOwed(sql, now, await sql.all<{ id: string }>(`${close} RETURNING id`, [lost]))
+  if (lost.length > 0) {
+    const closed = await sql.all<{ id: string }>(`${close} RETURNING id`, [lost])
+    await listAsOwed(
+      sql,
+      now,
+      closed.map(({ id }) => id),
+    )
+  }
   if (unsent.length > 0) await sql.run(close, [unsent])
   for (const { outcome, unstored } of endings) {
     if (!unstored) continue
@@ -212,11 +214,4 @@ export async function end(sql: Sql, now: number, endings: readonly Ending[]): Pr
     if (outcome === 'failed') await sql.run('UPDATE attempts SET reruns = reruns + 1 WHERE id = ?', [unstored])
   }
   return []
-}
-
-export function listAsOwed(sql: Sql, now: number, charges: readonly { id: string }[]): Promise<void> {
-  return sql.each(
-    'INSERT INTO owed (id, since) VALUES ? ON CONFLICT DO NOTHING',
-    charges.map(({ id }) => [id, now]),
-  )
 }

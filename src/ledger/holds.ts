@@ -3,6 +3,7 @@ import { Problem } from '../values/problem.js'
 import type { Sql } from './engines/engine.js'
 import type { Hold, Receipt } from './hold.js'
 import { type Capture, capture, type Ending, end, locksOf, type Placed, place, releaseHolds } from './hold-steps.js'
+import { OwnDeliveries } from './own-deliveries.js'
 import { OwnHolds } from './own-holds.js'
 import type { Store } from './store.js'
 
@@ -12,6 +13,7 @@ const mostTries = 30
 export class Holds {
   readonly #store: Store
   readonly #own: OwnHolds | undefined
+  readonly #deliveries: OwnDeliveries
   readonly #place: (hold: Hold) => Promise<Problem | Placed>
   readonly #capture: (capture: Capture) => Promise<Receipt | undefined>
   readonly #release: (id: string) => Promise<boolean>
@@ -23,12 +25,17 @@ export class Holds {
     const own = alone ? new OwnHolds(commits) : undefined
     this.#store = store
     this.#own = own
+    this.#deliveries = new OwnDeliveries(store)
     this.#place = commits.batched({ locks: locksOf, apply: (sql, holds: Hold[]) => place(sql, store, holds, own) })
     this.#capture = commits.batched({
       locks: ({ hold }: Capture) => locksOf(hold),
-      apply(sql, captures) {
+      apply: async (sql, captures) => {
         // Their debits are in this commit, before any desk can look.
         for (const { hold } of captures) own?.forget(hold.id)
+        await this.#deliveries.open(
+          sql,
+          captures.filter(({ unwritten }) => unwritten).map(({ hold }) => hold.id),
+        )
         return capture(sql, store, captures)
       },
     })
@@ -60,11 +67,15 @@ export class Holds {
 
   /** Charges credits, or promises a deferred payment. Any other payment is captured by its settlement. */
   async capture({ hold, credits, memory }: Omit<Capture, 'unwritten'>): Promise<Receipt> {
+    const unwritten = this.#own?.surrender(hold.id) ?? false
     try {
-      const receipt = await this.#capture({ hold, credits, memory, unwritten: this.#own?.surrender(hold.id) ?? false })
+      const receipt = await this.#capture({ hold, credits, memory, unwritten })
       if (!receipt) throw holdExpired()
-      this.#store.leases.holds.add(hold.id)
+      if (!unwritten) this.#store.leases.holds.add(hold.id)
       return receipt
+    } catch (error) {
+      if (unwritten) void this.#deliveries.close(hold.id, false)
+      throw error
     } finally {
       this.#own?.forget(hold.id)
     }
@@ -80,8 +91,12 @@ export class Holds {
     }
   }
 
+  end(ending: Ending): Promise<void> {
+    return this.#deliveries.close(ending.id, ending.outcome === 'lost') ?? this.#endWritten(ending)
+  }
+
   /** Tries again while the ledger is away. Given up, the hold becomes an orphan and its charge is listed as owed. */
-  async end(ending: Ending): Promise<void> {
+  async #endWritten(ending: Ending): Promise<void> {
     const { leases, closing } = this.#store
     try {
       for (let tries = 1; ; tries++) {

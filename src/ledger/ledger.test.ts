@@ -225,6 +225,60 @@ describe.each(engines)('on %s', (engine) => {
 })
 
 describe('a SQLite file', () => {
+  test('lists as owed the charges of holds kept in memory whose answers were lost, or open at a crash', async () => {
+    const database = await newDatabase('sqlite')
+    const ledger = await openLedger(database)
+    const bearer = await ledger.vouchers.bearer((await issueVoucher(ledger, 3n)).key.hash)
+    const [delivered, lost, open] = [1, 2, 3].map(() => creditHold(bearer, 1n))
+    const all = (step) => Promise.all([delivered, lost, open].map(step))
+    await all((hold) => ledger.holds.place(hold))
+    expect(await ids(ledger, 'holds')).toEqual([])
+    await all((hold) => ledger.holds.capture({ hold, credits: 1n, memory: undefined }))
+    await Promise.all([
+      ledger.holds.end({ id: delivered.id, outcome: 'delivered' }),
+      ledger.holds.end({ id: lost.id, outcome: 'lost' }),
+    ])
+    expect(await ids(ledger, 'owed')).toEqual([lost.id])
+    await ledger.close()
+    const restarted = await openLedger(database)
+    expect([(await ids(restarted, 'owed')).sort(), await ids(restarted, 'undelivered')]).toEqual([
+      [lost.id, open.id].sort(),
+      [],
+    ])
+  })
+
+  test('never gives a stale key, whoever changed it and whatever was undone', async () => {
+    const database = await newDatabase('sqlite')
+    const [ledger, tool] = [await openLedger(database), await openLedger(database, { role: 'tool' })]
+    const { key, voucher } = await issueVoucher(ledger, 5n)
+    const read = () => ledger.vouchers.bearer(key.hash)
+    const change = (by: Ledger, text: string) => by.store.commits.write([], (sql) => sql.run(text))
+    const spend = async (hold) =>
+      ledger.holds.place(hold).then(() => ledger.holds.capture({ hold, credits: 1n, memory: undefined }))
+    const first = creditHold(await read(), 1n)
+    await spend(first)
+    expect((await read()).voucher.credits).toBe(4n)
+    // Its id is in the journal already, so this debit is undone.
+    await expect(
+      spend({
+        ...creditHold(await read(), 1n),
+        id: `${(await ids(ledger, 'journal')).find((id) => id.endsWith('.grant'))}`,
+      }),
+    ).rejects.toThrow()
+    expect((await read()).voucher.credits).toBe(4n)
+    for (const [by, credits] of [
+      [ledger, 6n],
+      [tool, 2n],
+    ] as const) {
+      await change(by, `UPDATE vouchers SET credits = '${credits}'`)
+      expect((await read()).voucher.credits).toBe(credits)
+    }
+    await change(ledger, "UPDATE vouchers SET holder = 'another'")
+    expect((await read()).voucher.holder).toBe('another')
+    await ledger.vouchers.revokeKey(voucher.id, key.id)
+    expect((await read()).key.revokedAt).toBeDefined()
+  })
+
   test('has one owner at a time, by whatever name, and tools may work beside it', async () => {
     const database = await newDatabase('sqlite')
     const owner = await openLedger(database)

@@ -6,8 +6,10 @@ import { Attempts } from './attempts.js'
 import type { Engine } from './engines/engine.js'
 import { GroupCommit, ledgerUnavailable } from './group-commit.js'
 import { Holds } from './holds.js'
+import { KnownKeys } from './known-keys.js'
 import { Leases } from './leases.js'
 import { migrate } from './migrations.js'
+import { recoverDeliveries } from './own-deliveries.js'
 import { Payments } from './payments.js'
 import { prune } from './prune.js'
 import { type Count, countInLedger, countInMemory } from './rates.js'
@@ -59,16 +61,19 @@ export class Ledger {
     { role, lease, keepAnswers, now, log }: LedgerOptions,
   ) {
     const unavailable = (error: unknown) => Promise.reject(ledgerUnavailable(log, error))
+    const alone = engine.dialect === 'sqlite' && role === 'owner'
+    const knownKeys = alone ? new KnownKeys() : undefined
     const store: Store = {
       read: <Found>(...query: Parameters<Store['read']>) => engine.all<Found>(...query).catch(unavailable),
-      commits: new GroupCommit(engine, log),
+      commits: new GroupCommit(engine, log, () => knownKeys?.clear()),
+      knownKeys,
       leases: new Leases(lease, now),
       now,
       closing: this.#closing.signal,
       keepAnswers,
     }
     this.store = store
-    this.holds = new Holds(store, engine.dialect === 'sqlite' && role === 'owner')
+    this.holds = new Holds(store, alone)
     this.payments = new Payments(store)
     this.vouchers = new Vouchers(store)
     this.attempts = new Attempts(store)
@@ -100,7 +105,13 @@ export class Ledger {
     // A failure has been logged where it happened, and the next round tries again.
     const every = (ms: number, task: () => Promise<unknown>) => this.#chores.push(repeat(ms, signal, task, () => {}))
     if (role === 'owner') {
-      if (this.engine.dialect === 'sqlite') await commits.write([], (sql) => leases.endAll(sql))
+      await commits.write([], async (sql) => {
+        // Also on PostgreSQL, for a ledger that was moved there after a crash.
+        await recoverDeliveries(sql, this.store.now())
+        if (this.engine.dialect !== 'sqlite') return
+        await leases.endAll(sql)
+        await KnownKeys.watch(sql)
+      })
       while ((await this.holds.sweep()) > 0);
       every(this.sweepEvery, () => this.holds.sweep())
       every(pruneEvery, () => prune(this.store))

@@ -64,6 +64,9 @@ const migrations: readonly Migration[] = [
     ) ${compact};
     CREATE INDEX holds_by_voucher ON holds (voucher) WHERE state = 'held';
 
+    -- For holds that were kept in memory: the charges of one commit whose answers are on their way.
+    CREATE TABLE undelivered (id ${id} PRIMARY KEY, charges TEXT NOT NULL);
+
     -- Charges whose answer is not known to have left.
     CREATE TABLE owed (id ${id} PRIMARY KEY, since ${integer} NOT NULL) ${compact};
 

@@ -4,8 +4,9 @@ import type { Network, Price } from '../values/network.js'
 import type { Sql } from './engines/engine.js'
 import { claimStates } from './funds.js'
 import type { Receipt } from './hold.js'
-import { completeCharges, type HoldRow, listAsOwed, paymentReceipt, releaseHolds } from './hold-steps.js'
+import { completeCharges, type HoldRow, paymentReceipt, releaseHolds } from './hold-steps.js'
 import { type Entry, post } from './journal.js'
+import { listAsOwed } from './owed.js'
 import type { Store } from './store.js'
 
 /** What a settler needs to know of a payment. */
@@ -161,7 +162,11 @@ async function settle(sql: Sql, now: number, settlements: Settlement[]): Promise
   )
   await post(sql, now, booked.map(paymentEntry))
   // A payment that we gave up on, and someone else then submitted, bought nothing.
-  await listAsOwed(sql, now, failed)
+  await listAsOwed(
+    sql,
+    now,
+    failed.map(({ id }) => id),
+  )
   const receipts = new Map<string, Receipt>()
   for (const { id, transaction } of news) {
     const row = fresh.get(id)

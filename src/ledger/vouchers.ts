@@ -88,10 +88,16 @@ export class Vouchers {
   constructor(store: Store) {
     this.#store = store
     this.bearer = coalesce(async (hashes: string[]) => {
-      const asOf = store.commits.moment
-      const rows = await store.read<BearerRow>(selectBearers, [hashes])
-      const bearers = new Map(rows.map((row) => [row.hash, { key: toKey(row), voucher: voucherIn(row), asOf }]))
-      return hashes.map((hash) => bearers.get(hash))
+      const { commits, knownKeys, read } = store
+      const asOf = commits.moment
+      await knownKeys?.refresh(read)
+      const known = hashes.map((hash) => knownKeys?.get(hash, asOf))
+      const missing = hashes.filter((_, index) => !known[index])
+      if (missing.length === 0) return known
+      const rows = await read<BearerRow>(selectBearers, [missing])
+      const found = new Map(rows.map((row) => [row.hash, { key: toKey(row), voucher: voucherIn(row), asOf }]))
+      if (commits.noneSince(asOf)) for (const bearer of found.values()) knownKeys?.add(bearer)
+      return hashes.map((hash, index) => known[index] ?? found.get(hash))
     }, 512)
   }
 
