@@ -9,6 +9,8 @@ export interface Operation<Input, Output> {
   apply(sql: Sql, inputs: Input[]): Promise<readonly Output[]>
   /** No answer waits for it, so it may wait a moment for a commit to ride on. */
   readonly unhurried?: boolean
+  /** It is applied before the other operations of its commit. */
+  readonly first?: boolean
 }
 
 type Queue = Map<Operation<unknown, unknown>, Waiter<unknown, unknown>[]>
@@ -110,7 +112,7 @@ export class GroupCommit {
   }
 
   async #commit(batch: Queue): Promise<void> {
-    const steps = [...batch]
+    const steps = [...batch].sort(([a], [b]) => Number(b.first ?? false) - Number(a.first ?? false))
     const locks = this.#engine.dialect === 'sqlite' ? [] : locksOf(batch)
     let stage = 'begin' as 'begin' | 'apply' | 'commit'
     try {

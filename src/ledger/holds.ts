@@ -26,12 +26,15 @@ export class Holds {
     this.#store = store
     this.#own = own
     this.#deliveries = new OwnDeliveries(store)
-    this.#place = commits.batched({ locks: locksOf, apply: (sql, holds: Hold[]) => place(sql, store, holds, own) })
+    // Before the captures of its commit, so that it counts a hold in memory or that hold's debit, and never both.
+    this.#place = commits.batched({
+      first: true,
+      locks: locksOf,
+      apply: (sql, holds: Hold[]) => place(sql, store, holds, own),
+    })
     this.#capture = commits.batched({
       locks: ({ hold }: Capture) => locksOf(hold),
       apply: async (sql, captures) => {
-        // Their debits are in this commit, before any desk can look.
-        for (const { hold } of captures) own?.forget(hold.id)
         await this.#deliveries.open(
           sql,
           captures.filter(({ unwritten }) => unwritten).map(({ hold }) => hold.id),
@@ -74,7 +77,8 @@ export class Holds {
       if (!unwritten) this.#store.leases.holds.add(hold.id)
       return receipt
     } catch (error) {
-      if (unwritten) void this.#deliveries.close(hold.id, false)
+      // The commit may have been written all the same.
+      if (unwritten) void this.#deliveries.close(hold.id, true)
       throw error
     } finally {
       this.#own?.forget(hold.id)

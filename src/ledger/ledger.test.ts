@@ -216,6 +216,19 @@ describe.each(engines)('on %s', (engine) => {
     expect([await ids(ledger, 'payments'), await ids(ledger, 'journal')].map((rows) => rows.length)).toEqual([3, 2])
   })
 
+  test('a failed payment keeps its claim for as long as it is watched', async () => {
+    const { ledger, clock } = await setUp()
+    const hold = paymentHold('a')
+    await ledger.holds.place(hold)
+    await ledger.payments.fail(await ledger.payments.get(hold.id), 'insufficient_funds', Date.now())
+    clock.ahead = 48 * 3_600_000
+    await prune(ledger.store)
+    expect(await outcomeOf(ledger.holds.place(paymentHold('a')))).toBe('payment_used')
+    await ledger.payments.review(hold.id, undefined)
+    await prune(ledger.store)
+    expect(await ids(ledger, 'claims')).toEqual([])
+  })
+
   test('a ledger from a newer version is refused', async () => {
     const { ledger, open } = await setUp()
     await ledger.store.commits.write([], (sql) => sql.run('INSERT INTO scrip_migrations VALUES (999, 0)'))
@@ -237,6 +250,8 @@ describe('a SQLite file', () => {
     await Promise.all([
       ledger.holds.end({ id: delivered.id, outcome: 'delivered' }),
       ledger.holds.end({ id: lost.id, outcome: 'lost' }),
+      // It undoes the commit that they are first written in.
+      outcomeOf(ledger.store.commits.write([], (sql) => sql.run('DELETE FROM journal'))),
     ])
     expect(await ids(ledger, 'owed')).toEqual([lost.id])
     await ledger.close()
@@ -245,6 +260,21 @@ describe('a SQLite file', () => {
       [lost.id, open.id].sort(),
       [],
     ])
+  })
+
+  test('holds a key to its limit while a commit is undone and made again', async () => {
+    const ledger = await openLedger(await newDatabase('sqlite'))
+    const { key } = mintKey((await issueVoucher(ledger, 5n)).voucher.id, Date.now(), { creditLimit: 1n })
+    await ledger.vouchers.addKey(key)
+    const bearer = await ledger.vouchers.bearer(key.hash)
+    const hold = creditHold(bearer, 1n)
+    await ledger.holds.place(hold)
+    const writes = [
+      ledger.holds.place(creditHold(bearer, 1n)),
+      ledger.holds.capture({ hold, credits: 1n, memory: undefined }),
+      ledger.store.commits.write([], (sql) => sql.run('DELETE FROM journal')),
+    ]
+    expect(await Promise.all(writes.map(outcomeOf))).toEqual(['key_limit_reached', 'held', 'ledger_unavailable'])
   })
 
   test('never gives a stale key, whoever changed it and whatever was undone', async () => {

@@ -8,8 +8,9 @@ const spent = {
   // A charge that is owed or still being settled keeps its answer until it is delivered or refunded.
   attempts: `expires_at < ? AND NOT EXISTS (SELECT 1 FROM holds WHERE holds.id = attempts.hold)
     AND NOT EXISTS (SELECT 1 FROM owed WHERE owed.id = attempts.hold)`,
-  claims: `expires_at < ?
-    AND NOT EXISTS (SELECT 1 FROM payments WHERE payments.id = claims.payment AND payments.block IS NULL)`,
+  // A failed payment that is still watched keeps its claim, or one transfer could be booked under two payments.
+  claims: `expires_at < ? AND NOT EXISTS (SELECT 1 FROM payments
+    WHERE payments.id = claims.payment AND (payments.block IS NULL OR payments.lease_until IS NOT NULL))`,
   transactions: `created_at < ?::bigint - ${keepTransactions} AND lease_until IS NULL`,
   rates: 'expires_at < ?',
 }

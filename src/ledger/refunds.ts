@@ -124,7 +124,10 @@ export class Refunds {
   returnCredits(bought: Bought, spend: Entry, voucher: string): Promise<boolean> {
     const id = `${spend.id}.refund`
     return this.#write(bought, [voucher], async (sql) => {
-      if ((await sql.all('SELECT 1 FROM journal WHERE id = ?', [id])).length > 0) return false
+      if ((await sql.all('SELECT 1 FROM journal WHERE id = ?', [id])).length > 0) {
+        await sql.run('DELETE FROM owed WHERE id = ?', [spend.id])
+        return false
+      }
       const obstacle = await obstacleTo(sql, bought)
       if (obstacle) return obstacle
       const limited = 'SELECT credits FROM vouchers WHERE id = ? AND credits IS NOT NULL'
@@ -138,13 +141,18 @@ export class Refunds {
     })
   }
 
-  /** For an owed charge that took nothing from its buyer. */
-  async strike(id: string): Promise<void> {
-    await this.#store.commits.write([], (sql) => sql.run('DELETE FROM owed WHERE id = ?', [id]))
+  /** For an owed charge that took nothing from its buyer. A payment that someone could still submit is left. */
+  strike(id: string): Promise<void> {
+    return this.#write({ id }, [], async (sql) => {
+      const undecided = "SELECT 1 FROM payments WHERE id = ? AND (state <> 'failed' OR lease_until IS NOT NULL)"
+      if ((await sql.all(undecided, [id])).length > 0) return chargeInFlight(id)
+      await sql.run('DELETE FROM owed WHERE id = ?', [id])
+      return undefined
+    })
   }
 
   /** Takes the locks that a rerun and a spend take. A refusal is returned by `work`, and thrown from here. */
-  async #write<T>(bought: Bought, more: string[], work: (sql: Sql) => Promise<T | Problem>): Promise<T> {
+  async #write<T>(bought: Partial<Bought>, more: string[], work: (sql: Sql) => Promise<T | Problem>): Promise<T> {
     const locks = [bought.id, bought.attempt, bought.voucher, ...more].filter((name) => name !== undefined)
     const result = await this.#store.commits.write(locks, work)
     if (result instanceof Problem) throw result
