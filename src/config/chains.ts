@@ -1,3 +1,4 @@
+import type { Kinds } from '../rights/kinds.js'
 import type { Address } from '../values/address.js'
 import { isDollarCoin, type Money, toUnits } from '../values/money.js'
 import { type Asset, chainIdOf, type Network, type Price, usdcByNetwork } from '../values/network.js'
@@ -12,9 +13,10 @@ export interface Market {
   readonly payTo: Address | undefined
   readonly assets: ReadonlyMap<Network, Asset>
   readonly chains: readonly ChainConfig[]
+  readonly kinds: Kinds
 }
 
-export function readMarket(draft: Draft): Market {
+export function readMarket(draft: Draft, kinds: Kinds): Market {
   const payTo = draft.read(fileSchema.shape.payTo, ['payTo'])
   const assets = new Map<Network, Asset>()
   const chains: ChainConfig[] = []
@@ -30,13 +32,14 @@ export function readMarket(draft: Draft): Market {
     }
     const typed = draft.read(chainSchema, ['chains', network])
     if (!typed) continue
-    const { rpcUrl, maxDeferred: limit, ...settings } = typed
+    const { rpcUrl, maxDeferred: limit, contracts, ...settings } = typed
     const maxDeferred = limit
       ? draft.attempt(['chains', network, 'maxDeferred'], () => unitsOn(draft, network, asset, limit))
       : defaultMaxDeferred(asset)
-    if (maxDeferred !== undefined) chains.push({ ...settings, network, chainId, rpcUrls: rpcUrl, asset, maxDeferred })
+    if (maxDeferred !== undefined)
+      chains.push({ ...settings, network, chainId, rpcUrls: rpcUrl, asset, maxDeferred, contracts })
   }
-  return { payTo, assets, chains }
+  return { payTo, assets, chains, kinds }
 }
 
 /** A price on each chain; none for `free`. `path` is where it was typed. */

@@ -1,3 +1,5 @@
+import type { Condition } from '../rights/condition.js'
+import type { ParameterRules } from '../rights/parameters.js'
 import type { Address } from '../values/address.js'
 import type { Asset, Network, Price } from '../values/network.js'
 import type { RoutePattern } from '../values/route.js'
@@ -9,6 +11,8 @@ export interface Config {
   readonly publicUrl: string | undefined
   /** An absolute file path, or a `postgres://` URL. */
   readonly database: string
+  /** The folder of encrypted documents, as an absolute path. */
+  readonly documents: string
   readonly payTo: Address
   readonly chains: readonly ChainConfig[]
   readonly services: readonly ServiceConfig[]
@@ -41,12 +45,30 @@ export interface ChainConfig {
   readonly maxFeePerGas: bigint
   /** The most that one payer may owe in deferred payments, in the asset's smallest unit. */
   readonly maxDeferred: bigint
+  /** Absent when nothing is deployed. */
+  readonly contracts: Contracts | undefined
+}
+
+/** Where `scrip deploy` put Scrip's contracts on one network. */
+export interface Contracts {
+  readonly instrumentRegistry: Address
+  readonly documentRegistry: Address
+  readonly conditionStore: Address
+  readonly agreementStore: Address
+  readonly accessCondition: Address
+  readonly lockPaymentCondition: Address
+  readonly escrowCondition: Address
+  readonly hashLockCondition: Address
+  /** The block of the first deployment. Nothing older is searched for events. */
+  readonly fromBlock: number
 }
 
 export interface ServiceConfig {
   readonly name: string
   readonly description: string | undefined
   readonly upstream: URL
+  /** Where buyers call the service themselves, with a token. Absent when it takes none. */
+  readonly direct: URL | undefined
   /** `/`, or a path with no trailing slash. It is taken off before a request is forwarded. */
   readonly mount: string
   /** Added to every upstream request. Names are in lower case. */
@@ -58,7 +80,7 @@ export interface ServiceConfig {
   readonly routes: readonly RouteConfig[]
 }
 
-/** A route with no prices and no credits is free. */
+/** A route with no prices, credits or conditions is free. */
 export interface RouteConfig {
   readonly pattern: RoutePattern
   readonly description: string | undefined
@@ -67,6 +89,9 @@ export interface RouteConfig {
   /** Absent when the route takes no voucher. */
   readonly credits: { readonly min: bigint; readonly max: bigint } | undefined
   readonly settle: 'immediate' | 'deferred'
+  /** What must hold, in order, before the route's price or credits. */
+  readonly conditions: readonly Condition[]
+  readonly parameters: ParameterRules | undefined
 }
 
 export interface OfferConfig {
@@ -80,6 +105,8 @@ export interface OfferConfig {
   readonly trial: boolean
   /** Absent for all services. */
   readonly services: readonly string[] | undefined
+  /** What must hold, in order, before the offer's price. */
+  readonly conditions: readonly Condition[]
 }
 
 export interface Limits {

@@ -1,4 +1,5 @@
 import { type Market, readPrices } from './chains.js'
+import { readConditions } from './conditions.js'
 import type { OfferConfig } from './config.js'
 import type { Draft } from './draft.js'
 import { suggest } from './nearest.js'
@@ -31,6 +32,7 @@ export function readOffers(draft: Draft, market: Market): OfferConfig[] {
       credits,
       duration,
       trial,
+      conditions: readConditions(draft, [...path, 'conditions'], typed.conditions, market),
       services: typed.services && [...new Set(typed.services)],
     }
   })

@@ -1,4 +1,5 @@
 import { dirname, resolve } from 'node:path'
+import { Kinds } from '../rights/kinds.js'
 import { readMarket } from './chains.js'
 import type { Config } from './config.js'
 import { Faults } from './config-error.js'
@@ -13,14 +14,19 @@ import { treeOfYaml } from './yaml-tree.js'
 
 /**
  * Checks a config, given as YAML or JSON or as the object that they spell, and fills in its defaults.
- * `file` names it in faults, and a relative `database` is in its folder. Throws a `ConfigError`.
+ * `file` names it in faults, and a relative `database` is in its folder. `kinds` adds
+ * your own kinds of condition. Throws a `ConfigError`.
  *
  * @example
  * parseConfig({ payTo, chains: { 'eip155:8453': { rpcUrl } }, offers: { starter: { price: '$1', credits: 1200 } } })
  */
 export function parseConfig(
   source: string | Uint8Array | object,
-  { file = 'config', env = process.env }: { file?: string; env?: Environment } = {},
+  {
+    file = 'config',
+    env = process.env,
+    kinds = new Kinds(),
+  }: { file?: string; env?: Environment; kinds?: Kinds | undefined } = {},
 ): Config {
   const faults = new Faults(file)
   const isText = typeof source === 'string' || source instanceof Uint8Array
@@ -29,7 +35,7 @@ export function parseConfig(
   const typed = draft.read(fileSchema, [])
   if (!(tree.value instanceof Map)) throw faults.toError()
 
-  const market = readMarket(draft)
+  const market = readMarket(draft, kinds)
   const services = readServices(draft, market)
   const offers = readOffers(draft, market)
   if (!typed || faults.any) throw faults.toError()
@@ -40,6 +46,7 @@ export function parseConfig(
     listen,
     publicUrl,
     database: typed.database.startsWith('postgres://') ? typed.database : resolve(dirname(file), typed.database),
+    documents: resolve(dirname(file), typed.documents ?? 'documents'),
     payTo,
     chains: market.chains,
     services,

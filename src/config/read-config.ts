@@ -1,5 +1,6 @@
 import { createReadStream } from 'node:fs'
 import { buffer } from 'node:stream/consumers'
+import type { Kinds } from '../rights/kinds.js'
 import { messageOf } from '../values/problem.js'
 import type { Config } from './config.js'
 import { ConfigError } from './config-error.js'
@@ -14,10 +15,10 @@ const remedies: Readonly<Record<string, string>> = {
 }
 
 /** Reads and checks a config file. Throws a `ConfigError` that lists every fault. */
-export async function readConfig(path: string, env: Environment = process.env): Promise<Config> {
+export async function readConfig(path: string, env: Environment = process.env, kinds?: Kinds): Promise<Config> {
   // `end` is inclusive: one byte past the limit is enough to refuse a file of any size.
   const bytes = await buffer(createReadStream(path, { end: maxFileSize })).catch((error: NodeJS.ErrnoException) => {
     throw new ConfigError([`${path} ${remedies[error.code ?? ''] ?? `cannot be read: ${messageOf(error)}`}`])
   })
-  return parseConfig(bytes, { file: path, env })
+  return parseConfig(bytes, { file: path, env, kinds })
 }

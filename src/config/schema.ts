@@ -1,4 +1,5 @@
 import { z } from 'zod'
+import { conditionsSchema, parametersSchema } from './conditions.js'
 import {
   address,
   choice,
@@ -71,6 +72,24 @@ export const assetSchema = z
   .prefault({})
   .describe("The EIP-3009 token that buyers pay in. What is left out is that of the network's USDC.")
 
+const contractsRemedy = 'paste the addresses that scrip deploy printed'
+const contract = (name: string) => address.describe(`The ${name} contract.`)
+
+const contractsSchema = section(
+  {
+    instrumentRegistry: contract('InstrumentRegistry'),
+    documentRegistry: contract('DocumentRegistry'),
+    conditionStore: contract('ConditionStore'),
+    agreementStore: contract('AgreementStore'),
+    accessCondition: contract('AccessCondition'),
+    lockPaymentCondition: contract('LockPaymentCondition'),
+    escrowCondition: contract('EscrowCondition'),
+    hashLockCondition: contract('HashLockCondition'),
+    fromBlock: integer(0).describe('The block of the first deployment.'),
+  },
+  contractsRemedy,
+)
+
 export const chainSchema = section(
   {
     rpcUrl: oneOrMore(
@@ -86,6 +105,9 @@ export const chainSchema = section(
     maxDeferred: money
       .optional()
       .describe('The most that one payer may owe in deferred payments. $0.10 for a dollar coin, else 0.'),
+    contracts: contractsSchema
+      .optional()
+      .describe("Scrip's contracts, from scrip deploy. Without them, nothing is on chain but payments."),
   },
   "write the chain's settings under it, starting with rpcUrl",
 )
@@ -109,6 +131,8 @@ const routeTerms = section(
       .optional()
       .describe('What one call takes from a voucher. Without it, the route takes no voucher.'),
     description,
+    conditions: conditionsSchema,
+    parameters: parametersSchema,
     settle: choice('immediate', 'deferred')
       .optional()
       .describe('deferred answers before the payment is on chain. The default is immediate.'),
@@ -137,6 +161,9 @@ const headerValue = scalar((typed) => (/^[\t -~]*$/.test(typed) ? typed : refuse
 export const serviceSchema = section(
   {
     upstream: scalar(parseUpstream, url).describe('Where calls are forwarded. It may have a base path.'),
+    direct: scalar(parseUpstream, url)
+      .optional()
+      .describe('Where buyers call the service themselves, with a token from the verifier.'),
     description,
     mount: scalar(parseMount, {
       remedy: 'write a fixed path outside /scrip, such as /weather',
@@ -174,6 +201,7 @@ export const offerSchema = section(
       .optional()
       .describe('The services that the voucher covers. The default is all of them.'),
     description,
+    conditions: conditionsSchema,
   },
   'write its terms, such as { price: $1, credits: 1000 }',
 ).meta({ anyOf: [{ required: ['credits'] }, { required: ['duration'] }] })
@@ -221,6 +249,9 @@ export const fileSchema = section(
     database: scalar(parseDatabase, { remedy: 'write a path such as ./scrip.db, or a postgres:// URL' })
       .prefault('./scrip.db')
       .describe("A SQLite file, relative to this file's folder, or a postgres:// URL."),
+    documents: text(4096)
+      .prefault('./documents')
+      .describe("The folder of encrypted documents, relative to this file's folder."),
     payTo: address.describe('The address that receives payments.'),
     cors: oneOrMore(
       scalar(parseCors, { remedy: corsRemedy, also: { type: 'boolean', not: { const: true } } }),

@@ -1,6 +1,7 @@
 import { InputError } from '../values/problem.js'
 import { parseRoute, type RoutePattern, shapeOf } from '../values/route.js'
 import { type Market, readPrices } from './chains.js'
+import { readConditions, readParameters } from './conditions.js'
 import type { RouteConfig, ServiceConfig } from './config.js'
 import type { Draft } from './draft.js'
 import { routeSchema, serviceSchema } from './schema.js'
@@ -24,7 +25,14 @@ export function readServices(draft: Draft, market: Market): ServiceConfig[] {
     const typed = draft.read(serviceSchema, path)
     if (!typed) return []
     const headers = Object.entries(typed.headers ?? {}).map(([header, value]) => [header.toLowerCase(), value])
-    return { ...typed, name, description: typed.description, headers: Object.fromEntries(headers), routes }
+    return {
+      ...typed,
+      name,
+      description: typed.description,
+      direct: typed.direct,
+      headers: Object.fromEntries(headers),
+      routes,
+    }
   })
 }
 
@@ -89,5 +97,7 @@ function readRoute(draft: Draft, path: Path, pattern: RoutePattern, market: Mark
       }
     }
   }
-  return { pattern, description, prices, credits, settle }
+  const conditions = readConditions(draft, [...path, 'conditions'], typed.conditions, market)
+  const parameters = readParameters(draft, [...path, 'parameters'], typed.parameters)
+  return { pattern, description, prices, credits, settle, conditions, parameters }
 }

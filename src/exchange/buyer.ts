@@ -2,7 +2,7 @@ import type { Bearer } from '../ledger/vouchers.js'
 import type { Tender } from '../rails/rail.js'
 import type { HolderProof, PaymentProof } from '../rights/proof.js'
 import type { Address } from '../values/address.js'
-import type { Call } from './call.js'
+import { type Call, signedRequest } from './call.js'
 import type { Exchange } from './exchange.js'
 import { bearerOf } from './keys.js'
 import type { Listing } from './listings.js'
@@ -25,8 +25,7 @@ export async function identify(exchange: Exchange, listing: Listing, call: Call)
     return { address: tender.payer, scope: tender.payer, tender }
   }
   const held = call.proofs.find((proof): proof is HolderProof => proof.kind === 'holder')
-  const wanted =
-    held && ('key' in held ? listing.credits : listing.capability.kind === 'voucher' && listing.prices.length === 0)
+  const wanted = held && ('key' in held ? listing.credits : listing.takesSignature)
   return held && wanted ? holderOf(exchange, held, call) : undefined
 }
 
@@ -35,7 +34,7 @@ export async function holderOf(exchange: Exchange, proof: HolderProof, call: Cal
     const bearer = await bearerOf(exchange, proof.key)
     return { address: bearer.voucher.holder, scope: bearer.key.id, bearer }
   }
-  const address = await exchange.challenges.signer(proof, call)
+  const address = await exchange.challenges.signer(proof, await signedRequest(call))
   // Apart from the scope of payments, whose signatures become public.
   return { address, scope: `holder/${address}` }
 }

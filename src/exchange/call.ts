@@ -1,3 +1,4 @@
+import type { SignedRequest } from '../rights/holder-statement.js'
 import type { Proof } from '../rights/proof.js'
 import type { Address } from '../values/address.js'
 import type { Grant } from './grant.js'
@@ -36,7 +37,7 @@ export interface Permit {
   /** False on a free route. */
   readonly charged: boolean
   /** The verified payer, or the voucher's holder. */
-  readonly buyer?: Address
+  readonly buyer?: Address | undefined
   readonly voucher?: string | undefined
   /** The same on every try of this buyer's call, and on no other buyer's. An answer with one is kept for a retry. */
   readonly attempt?: string | undefined
@@ -68,6 +69,11 @@ export interface Sink {
   end(last?: Buffer): Promise<boolean>
   /** Ends so that the caller can tell that the answer is incomplete. */
   abort(): void
+}
+
+/** The request as a signature covers it. */
+export async function signedRequest({ method, url, body }: Call): Promise<SignedRequest> {
+  return { method, url: new URL(url), body: await body.read() }
 }
 
 export function discard({ body }: Answer): void {

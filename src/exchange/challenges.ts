@@ -1,29 +1,28 @@
 import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto'
 import { recoverMessageAddress } from 'viem/utils'
-import type { Ledger } from '../ledger/ledger.js'
-import { type HolderChallenge, holderStatement } from '../rights/holder-statement.js'
+import {
+  conditionMessage,
+  type HolderChallenge,
+  holderStatement,
+  type SignedRequest,
+} from '../rights/holder-statement.js'
 import type { SignatureProof } from '../rights/proof.js'
 import type { Address } from '../values/address.js'
 import type { Clock } from '../values/clock.js'
 import { Problem } from '../values/problem.js'
-import type { Call } from './call.js'
 import { deriveKey } from './seal.js'
 
 const lifetime = 300_000
-/** Nodes' clocks differ, and a used challenge must be remembered until none of them would take it. */
-const clockMargin = 3_600_000
 
 /** Challenges for proving an address. Issuing one stores nothing, so asking for them costs the seller nothing. */
 export class Challenges {
   readonly #key: Buffer
   readonly #chainId: number
-  readonly #ledger: Ledger
   readonly #now: Clock
 
-  constructor(secret: string, chainId: number, ledger: Ledger, now: Clock) {
+  constructor(secret: string, chainId: number, now: Clock) {
     this.#key = deriveKey(secret, 'challenges')
     this.#chainId = chainId
-    this.#ledger = ledger
     this.#now = now
   }
 
@@ -33,16 +32,8 @@ export class Challenges {
   }
 
   /** The address that signed this very request. The challenge is not used up yet. */
-  async signer({ address, nonce, signature }: SignatureProof, call: Call): Promise<Address> {
-    const tag = Buffer.from(this.#tag(nonce.slice(0, 32)))
-    if (!/^[\da-f]{64}$/.test(nonce) || !timingSafeEqual(Buffer.from(nonce.slice(32)), tag)) {
-      throw new Problem(401, 'proof_invalid', 'The nonce was not issued by this exchange. Sign the fresh challenge.')
-    }
-    if (this.#now() >= issuedAt(nonce) + lifetime) {
-      throw new Problem(401, 'proof_expired', 'The challenge is more than five minutes old. Sign the fresh one.')
-    }
-    const request = { method: call.method, url: new URL(call.url), body: await call.body.read() }
-    const message = holderStatement(address, this.#challengeOf(nonce), request)
+  async signer({ address, nonce, signature }: SignatureProof, request: SignedRequest): Promise<Address> {
+    const message = holderStatement(address, this.#check(nonce), request)
     if ((await recoverMessageAddress({ message, signature }).catch(() => undefined)) !== address) {
       const detail = `The signature is not by ${address} for this request to ${request.url.origin}. Sign the fresh challenge.`
       throw new Problem(401, 'proof_invalid', detail)
@@ -50,9 +41,20 @@ export class Challenges {
     return address
   }
 
-  async spend({ nonce }: SignatureProof): Promise<void> {
-    if (await this.#ledger.claimOnce(`challenge/${nonce}`, issuedAt(nonce) + lifetime + clockMargin)) return
-    throw new Problem(401, 'proof_used', 'The challenge has been used. Sign the fresh one.')
+  /** What a crypto-condition's signatures must cover. */
+  message(nonce: string, request: SignedRequest): Uint8Array {
+    return conditionMessage(this.#check(nonce).nonce, request)
+  }
+
+  #check(nonce: string): HolderChallenge {
+    const tag = Buffer.from(this.#tag(nonce.slice(0, 32)))
+    if (!/^[\da-f]{64}$/.test(nonce) || !timingSafeEqual(Buffer.from(nonce.slice(32)), tag)) {
+      throw new Problem(401, 'proof_invalid', 'The nonce was not issued by this exchange. Sign the fresh challenge.')
+    }
+    if (this.#now() >= issuedAt(nonce) + lifetime) {
+      throw new Problem(401, 'proof_expired', 'The challenge is more than five minutes old. Sign the fresh one.')
+    }
+    return this.#challengeOf(nonce)
   }
 
   #challengeOf(nonce: string): HolderChallenge {

@@ -1,8 +1,10 @@
 import type { Config } from '../config/config.js'
 import type { Ledger } from '../ledger/ledger.js'
 import type { Rail } from '../rails/rail.js'
+import type { Node } from '../rights/condition.js'
 import type { Clock } from '../values/clock.js'
 import type { Log } from '../values/log.js'
+import type { Network } from '../values/network.js'
 import type { Challenges } from './challenges.js'
 import type { Seal } from './seal.js'
 
@@ -11,6 +13,7 @@ export interface Exchange {
   readonly config: Config
   readonly ledger: Ledger
   readonly rails: readonly Rail[]
+  readonly nodes: ReadonlyMap<Network, Node>
   readonly challenges: Challenges
   readonly seal: Seal
   readonly now: Clock

@@ -1,4 +1,6 @@
+import { usedUp } from '../ledger/uses.js'
 import type { Key, Voucher } from '../ledger/vouchers.js'
+import { challengeUse } from '../rights/condition.js'
 import type { HolderProof } from '../rights/proof.js'
 import { isId } from '../values/id.js'
 import { Problem } from '../values/problem.js'
@@ -19,7 +21,8 @@ export class Holdings {
     const proof = call.proofs.find((found): found is HolderProof => found.kind === 'holder')
     if (!proof) throw proofRequired("Send the voucher's key, or sign the challenge and send it in Scrip-Proof.")
     const buyer = await holderOf(exchange, proof, call)
-    if (!('key' in proof)) await exchange.challenges.spend(proof)
+    const use = 'key' in proof ? undefined : challengeUse(proof.nonce, exchange.now())
+    if (use && !(await exchange.ledger.claimOnce(use))) throw usedUp(use)
     return new Holdings(exchange, buyer)
   }
 

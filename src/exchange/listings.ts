@@ -1,11 +1,13 @@
 import type { Config, OfferConfig, RouteConfig, ServiceConfig } from '../config/config.js'
 import type { Voucher } from '../ledger/vouchers.js'
 import type { RouteCapability, VoucherCapability } from '../rights/capability.js'
+import type { Condition } from '../rights/condition.js'
 import { Instrument } from '../rights/instrument.js'
 import { credits } from '../rights/kinds/credits.js'
 import { holder } from '../rights/kinds/holder.js'
 import { payment } from '../rights/kinds/payment.js'
 import { timeWindow } from '../rights/kinds/time-window.js'
+import type { ParameterRules } from '../rights/parameters.js'
 import { Right } from '../rights/right.js'
 import type { Price } from '../values/network.js'
 
@@ -20,6 +22,11 @@ export interface Listing<C extends RouteCapability | VoucherCapability = RouteCa
   readonly prices: readonly Price[]
   /** What it costs a voucher, if vouchers are taken. */
   readonly credits: RouteConfig['credits']
+  /** What must hold before the price or the credits. */
+  readonly conditions: readonly Condition[]
+  readonly parameters: ParameterRules | undefined
+  /** Nothing else says who the buyer is, so they sign a challenge. */
+  readonly takesSignature: boolean
   /** The offers whose vouchers it takes. */
   readonly offers: readonly string[]
   readonly deferred: boolean
@@ -28,10 +35,13 @@ export interface Listing<C extends RouteCapability | VoucherCapability = RouteCa
 }
 
 export function listRoute(config: Config, service: ServiceConfig, route: RouteConfig): Listing<RouteCapability> {
-  const { pattern, description, prices } = route
+  const { pattern, description, prices, parameters } = route
   const capability = { kind: 'route', service: service.name, method: pattern.method, path: pattern.path } as const
-  const conditions = prices.length > 0 ? [payment(prices)] : []
-  const rights = prices.length === 0 && route.credits ? [] : [new Right({ description, capability, conditions })]
+  const anonymous = prices.length === 0 && !route.credits
+  const takesSignature = anonymous && route.conditions.some(({ needsCaller }) => needsCaller)
+  const conditions = openConditions(route.conditions, prices, takesSignature)
+  const rights =
+    prices.length === 0 && route.credits ? [] : [new Right({ description, capability, conditions, parameters })]
   const offers = config.offers.filter((offer) => route.credits && (offer.services?.includes(service.name) ?? true))
   return {
     memo: `${pattern.method} ${pattern.path}`,
@@ -40,6 +50,9 @@ export function listRoute(config: Config, service: ServiceConfig, route: RouteCo
     instrument: new Instrument({ description: service.description, issuer: config.payTo, rights }),
     prices,
     credits: route.credits,
+    conditions: route.conditions,
+    parameters,
+    takesSignature,
     offers: offers.map((offer) => offer.id),
     deferred: route.settle === 'deferred',
     workTime: service.timeout,
@@ -50,33 +63,59 @@ export function listOffer(config: Config, offer: OfferConfig): Listing<VoucherCa
   const { id, description, prices, duration, services, trial } = offer
   const capability = { kind: 'voucher', offer: id, credits: offer.credits, duration, services, trial } as const
   // A payment says who the buyer is. With none, the buyer has to.
-  const rights = [new Right({ description, capability, conditions: [prices.length > 0 ? payment(prices) : holder()] })]
-  const instrument = new Instrument({ description, issuer: config.payTo, rights })
-  const unused = { credits: undefined, offers: [], deferred: false, workTime: 0 }
-  return { memo: `offer ${id}`, description, capability, instrument, prices, ...unused }
-}
-
-export function isFree({ prices, credits, capability }: Listing): boolean {
-  return capability.kind === 'route' && prices.length === 0 && !credits
-}
-
-/** A voucher as an instrument, with the one of its rights that bears on this listing, if it has it. */
-export function voucherInstrument(voucher: Voucher, listing: Listing): Instrument<Listing['capability']> {
-  const { capability, credits: cost } = listing
-  const covered = capability.kind === 'route' && (voucher.services?.includes(capability.service) ?? true)
-  const conditions = cost && [
-    holder(voucher.holder),
-    timeWindow({ until: voucher.expiresAt }),
-    credits(cost.min, cost.max),
+  const takesSignature = prices.length === 0
+  const rights = [
+    new Right({ description, capability, conditions: openConditions(offer.conditions, prices, takesSignature) }),
   ]
-  const rights = covered && conditions ? [new Right({ capability, conditions })] : []
-  return new Instrument({ issuer: listing.instrument.issuer, holder: voucher.holder, rights })
+  const instrument = new Instrument({ description, issuer: config.payTo, rights })
+  const unused = { credits: undefined, parameters: undefined, offers: [], deferred: false, workTime: 0 }
+  return {
+    memo: `offer ${id}`,
+    description,
+    capability,
+    instrument,
+    prices,
+    conditions: offer.conditions,
+    takesSignature,
+    ...unused,
+  }
 }
 
-/** Whether whoever may use `listing` has paid at least what `other` asks. */
+/** The payment comes last, so that nobody pays for a right that they cannot exercise. */
+function openConditions(
+  attached: readonly Condition[],
+  prices: readonly Price[],
+  takesSignature: boolean,
+): Condition[] {
+  return [...(takesSignature ? [holder()] : []), ...attached, ...(prices.length > 0 ? [payment(prices)] : [])]
+}
+
+export function isFree({ prices, credits, capability, conditions }: Listing): boolean {
+  return capability.kind === 'route' && prices.length === 0 && !credits && conditions.length === 0
+}
+
+/** A voucher as an instrument, with its rights to those of the listings that it covers. */
+export function voucherInstrument(voucher: Voucher, listings: readonly Listing[]): Instrument<Listing['capability']> {
+  const rights: Right<Listing['capability']>[] = []
+  for (const { capability, description, credits: cost, conditions: attached, parameters } of listings) {
+    if (!cost || capability.kind !== 'route' || voucher.services?.includes(capability.service) === false) continue
+    const conditions = [
+      holder(voucher.holder),
+      timeWindow({ until: voucher.expiresAt }),
+      ...attached,
+      credits(cost.min, cost.max),
+    ]
+    rights.push(new Right({ description, capability, conditions, parameters }))
+  }
+  return new Instrument({ issuer: listings[0]?.instrument.issuer, holder: voucher.holder, rights })
+}
+
+/** Whether whoever may use `listing` has done at least what `other` asks. */
 export function costsNoLess(listing: Listing<RouteCapability>, other: Listing<RouteCapability>): boolean {
-  if (listing === other || isFree(other)) return true
-  if (isFree(listing)) return false
+  if (listing === other) return true
+  if (other.conditions.length > 0 || other.parameters) return false
+  if (isFree(other)) return true
+  if (listing.prices.length === 0 && !listing.credits) return false
   const [own, theirs] = [listing.credits, other.credits]
   const sameService = listing.capability.service === other.capability.service
   return (

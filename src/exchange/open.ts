@@ -41,6 +41,23 @@ export async function openExchange(config: Config, { signerKey, secret, now, log
     await close(0)
     throw error
   }
-  const challenges = new Challenges(secret, config.chains[0]?.chainId ?? 1, ledger, now)
-  return { config, ledger, stations, rails: railsFor(stations), challenges, seal: new Seal(secret), now, log, close }
+  const challenges = new Challenges(secret, config.chains[0]?.chainId ?? 1, now)
+  const nodes = new Map(
+    stations.map(({ chain: { config, rpc } }) => [
+      config.network,
+      { request: rpc.request.bind(rpc), confirmations: config.confirmations },
+    ]),
+  )
+  return {
+    config,
+    ledger,
+    nodes,
+    stations,
+    rails: railsFor(stations),
+    challenges,
+    seal: new Seal(secret),
+    now,
+    log,
+    close,
+  }
 }

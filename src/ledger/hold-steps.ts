@@ -8,6 +8,7 @@ import type { Hold, Receipt } from './hold.js'
 import { listAsOwed } from './owed.js'
 import type { OwnHolds } from './own-holds.js'
 import type { Store } from './store.js'
+import { returnUses, useDesk } from './uses.js'
 
 /*
  * A hold's life:
@@ -53,8 +54,10 @@ export interface Placed {
   readonly deferred: boolean
 }
 
-export function locksOf({ credits, payment, grant, attempt }: Hold): string[] {
-  return [credits?.voucher, payment?.payer, grant?.voucher.holder, attempt?.id].filter((name) => name !== undefined)
+export function locksOf({ credits, payment, grant, attempt, uses = [] }: Hold): string[] {
+  return [credits?.voucher, payment?.payer, grant?.voucher.holder, attempt?.id, ...uses.map(({ id }) => id)].filter(
+    (name) => name !== undefined,
+  )
 }
 
 export async function place(
@@ -67,6 +70,7 @@ export async function place(
   const funds = await fundsDesk(sql, holds, now)
   const desks = [
     await attemptDesk(sql, holds, now + store.keepAnswers),
+    await useDesk(sql, holds),
     funds,
     await grantDesk(sql, holds),
     await creditDesk(sql, holds, own),
@@ -84,11 +88,19 @@ export async function place(
   for (const desk of desks) await desk.save()
   const { until } = store.leases
   await sql.each(
-    'INSERT INTO holds (id, state, lease_until, voucher, key, credits, attempt, grants) VALUES ?',
-    taken.map(({ id, credits, attempt, grant }) => {
+    'INSERT INTO holds (id, state, lease_until, voucher, key, credits, attempt, grants, uses) VALUES ?',
+    taken.map(({ id, credits, attempt, grant, uses }) => {
       const limitedKey = credits?.key.creditLimit === undefined ? null : credits.key.hash
       const claim = [credits?.voucher ?? null, limitedKey, credits?.amount ?? null]
-      return [id, 'held', until, ...claim, attempt?.id ?? null, grant?.voucher.id ?? null]
+      return [
+        id,
+        'held',
+        until,
+        ...claim,
+        attempt?.id ?? null,
+        grant?.voucher.id ?? null,
+        uses ? JSON.stringify(uses.map((use) => use.id)) : null,
+      ]
     }),
   )
   return results
@@ -170,14 +182,18 @@ export async function releaseHolds(
   ids: readonly string[],
   state = 'held',
 ): Promise<Set<string>> {
-  const text = 'DELETE FROM holds WHERE id IN ? AND state = ? RETURNING id, attempt, grants, voucher'
-  const rows = await sql.all<HoldRow & { voucher: string | null }>(text, [ids, state])
+  const text = 'DELETE FROM holds WHERE id IN ? AND state = ? RETURNING id, attempt, grants, voucher, uses'
+  const rows = await sql.all<HoldRow & { voucher: string | null; uses: string | null }>(text, [ids, state])
   const paid = rows.filter((row) => row.voucher === null).map((row) => row.id)
   if (paid.length > 0) {
     const unsent = "DELETE FROM payments WHERE id IN ? AND state = 'held' RETURNING claim"
     const claims = (await sql.all<{ claim: string }>(unsent, [paid])).map((row) => row.claim)
     await sql.run('DELETE FROM claims WHERE id IN ?', [claims])
   }
+  await returnUses(
+    sql,
+    rows.flatMap((row): string[] => JSON.parse(row.uses ?? '[]')),
+  )
   await dropGrants(
     sql,
     rows.flatMap((row) => row.grants ?? []),

@@ -1,3 +1,4 @@
+import type { Use } from '../rights/condition.js'
 import type { Address } from '../values/address.js'
 import type { Price } from '../values/network.js'
 import type { Problem } from '../values/problem.js'
@@ -13,6 +14,8 @@ export interface Hold {
   readonly payment?: PaymentClaim | undefined
   /** A voucher that comes alive in the same commit as the charge. */
   readonly grant?: { readonly voucher: Voucher; readonly key: Key; readonly trial: boolean } | undefined
+  /** What the call's proofs use up. A released hold gives them back. */
+  readonly uses?: readonly Use[] | undefined
   /** Present when the call carries an idempotency key. */
   readonly attempt?: { readonly id: string; readonly request: string } | undefined
 }

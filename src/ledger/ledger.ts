@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs'
+import type { Use } from '../rights/condition.js'
 import { type Clock, repeat } from '../values/clock.js'
 import type { Log } from '../values/log.js'
 import { InputError } from '../values/problem.js'
@@ -15,6 +16,7 @@ import { prune } from './prune.js'
 import { type Count, countInLedger, countInMemory } from './rates.js'
 import type { Store } from './store.js'
 import { Transactions } from './transactions.js'
+import { forever } from './uses.js'
 import { Vouchers } from './vouchers.js'
 
 export interface LedgerOptions {
@@ -86,10 +88,10 @@ export class Ledger {
     return Math.min(1000, this.store.leases.length / 4)
   }
 
-  /** Uses up something that is good once. False when it was used before. */
-  async claimOnce(id: string, expiresAt: number): Promise<boolean> {
+  /** Uses up something that is good once, outside any hold. False when it was used before. */
+  async claimOnce({ id, until = forever }: Use): Promise<boolean> {
     const text = 'INSERT INTO claims (id, expires_at) VALUES (?, ?) ON CONFLICT DO NOTHING'
-    return (await this.store.commits.write([], (sql) => sql.run(text, [id, expiresAt]))) > 0
+    return (await this.store.commits.write([id], (sql) => sql.run(text, [id, until]))) > 0
   }
 
   async close(): Promise<void> {

@@ -60,7 +60,7 @@ const migrations: readonly Migration[] = [
     -- One row for each call in flight.
     CREATE TABLE holds (
       id ${id} PRIMARY KEY, state TEXT NOT NULL, lease_until ${integer} NOT NULL, voucher ${id}, key ${id},
-      credits ${amount}, attempt ${id}, grants ${id}
+      credits ${amount}, attempt ${id}, grants ${id}, uses TEXT
     ) ${compact};
     CREATE INDEX holds_by_voucher ON holds (voucher) WHERE state = 'held';
 

@@ -50,13 +50,13 @@ export class OwnHolds {
   }
 
   /** Keeps a hold that is plainly covered. Whatever is in doubt, or must outlive a crash, is left to the desks. */
-  take({ id, credits: claim, attempt, grant, payment }: Hold): boolean {
+  take({ id, credits: claim, attempt, grant, payment, uses }: Hold): boolean {
     if (!claim) return false
     const { voucher, key, amount, balance } = claim
     const covers = (account: string, left: bigint | undefined) =>
       left === undefined || left - this.#kept.on(account) - this.#written.on(account) >= amount
     const keep =
-      !(attempt || grant || payment) &&
+      !(attempt || grant || payment || uses) &&
       this.#commits.noneSince(balance.asOf) &&
       covers(voucher, balance.credits) &&
       covers(key.hash, key.creditLimit === undefined ? undefined : key.creditLimit - (key.spent ?? 0n))

@@ -1,4 +1,4 @@
-import { sha256 } from 'viem/utils'
+import { sha256, stringToBytes } from 'viem/utils'
 import { type Address, addressPattern, type Hex, toAddress } from '../values/address.js'
 import { Problem } from '../values/problem.js'
 import type { SignatureProof } from './proof.js'
@@ -38,6 +38,12 @@ export function holderStatement(address: Address, challenge: HolderChallenge, re
     'Resources:',
     `- urn:sha256:${sha256(body).slice(2)}`,
   ].join('\n')
+}
+
+/** The 32 bytes that a crypto-condition's signatures cover. */
+export function conditionMessage(nonce: string, { method, url, body }: SignedRequest): Uint8Array {
+  const lines = ['scrip condition', nonce, method, `${url.origin}${url.pathname}${url.search}`, sha256(body).slice(2)]
+  return sha256(stringToBytes(lines.join('\n')), 'bytes')
 }
 
 export function encodeSignatureProof({ address, nonce, signature }: SignatureProof): string {

@@ -1,21 +1,39 @@
+import { z } from 'zod'
 import type { Address } from '../../values/address.js'
 import { Problem } from '../../values/problem.js'
-import type { Condition } from '../condition.js'
+import { type Condition, cannotProve, cannotVerify, challengeUse } from '../condition.js'
 import type { HolderProof } from '../proof.js'
+import { address as addressTerm, readTerms } from '../terms.js'
 
 /** Holds when the buyer proves to be `address`, or, with no address, proves any address. */
 export function holder(address?: Address): Condition {
   return {
     kind: 'holder',
-    prove: (prover) => prover.identify(),
+    fresh: true,
+    needsCaller: true,
+    prove: (prover) =>
+      prover.identify?.() ?? Promise.reject(cannotProve('holder', "a voucher's key, or an account and a challenge")),
     async verify(proof, verifier) {
-      if (!proof) throw new Problem(401, 'proof_required', 'Sign the challenge and send it in the Scrip-Proof header.')
-      const proved = await verifier.holder(proof as HolderProof)
-      if (address && proved.toLowerCase() !== address.toLowerCase()) {
+      const given = proof as HolderProof | undefined
+      // An address that is asked for may already be known, from a payment or from an earlier condition's proof.
+      const proved = given ? await verifier.holder?.(given) : address && (await verifier.caller?.())
+      if (!proved && given) throw cannotVerify('holder', 'a challenge')
+      if (!proved) throw proofRequired()
+      if (address && proved !== address && proved.toLowerCase() !== address.toLowerCase()) {
         throw new Problem(403, 'not_holder', `${proved} is not the holder. Sign with the holder's key.`)
       }
-      return { holder: proved }
+      return !given || 'key' in given
+        ? { holder: proved }
+        : { holder: proved, uses: [challengeUse(given.nonce, verifier.now())] }
     },
-    toJSON: () => ({ kind: 'holder', address }),
+    toJSON: () => ({ kind: 'holder', address: address?.toLowerCase() }),
   }
+}
+
+export function proofRequired(): Problem {
+  return new Problem(401, 'proof_required', 'Sign the challenge and send it in the Scrip-Proof header.')
+}
+
+export function readHolder(terms: unknown): Condition {
+  return holder(readTerms(z.strictObject({ address: addressTerm.optional() }), terms).address)
 }

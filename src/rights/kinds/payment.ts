@@ -1,18 +1,43 @@
-import type { Price } from '../../values/network.js'
+import { z } from 'zod'
+import type { Network, Price } from '../../values/network.js'
 import { Problem } from '../../values/problem.js'
-import type { Condition } from '../condition.js'
+import { type Condition, cannotProve, cannotVerify } from '../condition.js'
 import type { PaymentProof } from '../proof.js'
+import { address, amount, readTerms } from '../terms.js'
 
 /** Holds when the buyer pays one of the prices. */
 export function payment(prices: readonly Price[]): Condition {
   return {
     kind: 'payment',
-    prove: (prover) => prover.pay(prices),
+    prove: (prover) => prover.pay?.(prices) ?? Promise.reject(cannotProve('payment', 'a way to pay')),
     async verify(proof, verifier) {
-      if (!proof) throw new Problem(402, 'payment_required', 'Pay one of the listed prices and send the request again.')
+      if (!proof) throw paymentRequired()
+      if (!verifier.payment) throw cannotVerify('payment', 'an exchange to settle it')
       const { payer, price } = await verifier.payment(proof as PaymentProof, prices)
       return { payer, cost: { kind: 'payment', price } }
     },
-    toJSON: () => ({ kind: 'payment', prices: prices.map((price) => ({ ...price, amount: String(price.amount) })) }),
+    toJSON: () => ({
+      kind: 'payment',
+      prices: prices.map(({ network, asset, amount, payTo }) => ({
+        network,
+        asset: asset.toLowerCase(),
+        amount: String(amount),
+        payTo: payTo.toLowerCase(),
+      })),
+    }),
   }
+}
+
+export function paymentRequired(): Problem {
+  return new Problem(402, 'payment_required', 'Pay one of the listed prices and send the request again.')
+}
+
+const network = z.custom<Network>(
+  (text) => /^[a-z\d-]+:[\w-]+$/.test(String(text)) && typeof text === 'string',
+  'write a CAIP-2 id',
+)
+const schema = z.strictObject({ prices: z.array(z.strictObject({ network, asset: address, amount, payTo: address })) })
+
+export function readPayment(terms: unknown): Condition {
+  return payment(readTerms(schema, terms).prices)
 }

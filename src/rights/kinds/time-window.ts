@@ -1,5 +1,7 @@
+import { z } from 'zod'
 import { Problem } from '../../values/problem.js'
 import type { Condition } from '../condition.js'
+import { readTerms, time } from '../terms.js'
 
 /** Holds from `from` up to, but not at, `until`. Both are milliseconds since the epoch, and either may be open. */
 export function timeWindow({ from, until }: { from?: number | undefined; until?: number | undefined }): Condition {
@@ -19,4 +21,8 @@ export function timeWindow({ from, until }: { from?: number | undefined; until?:
     },
     toJSON: () => ({ kind: 'timeWindow', from: iso(from), until: iso(until) }),
   }
+}
+
+export function readTimeWindow(terms: unknown): Condition {
+  return timeWindow(readTerms(z.strictObject({ from: time.optional(), until: time.optional() }), terms))
 }

@@ -1,6 +1,7 @@
 import type { Exchange } from '../../exchange/exchange.js'
 import { costsNoLess, type Listing, listRoute } from '../../exchange/listings.js'
 import type { RouteCapability } from '../../rights/capability.js'
+import { applyRules } from '../../rights/parameters.js'
 import type { Counter, Visit } from '../http/counter.js'
 import { mayOverride, type Routed, Router } from './router.js'
 import { Upstream } from './upstream.js'
@@ -43,7 +44,7 @@ export class Gateway {
     const mark = url.indexOf('?')
     const [pathname, query] = mark < 0 ? [url, ''] : [url.slice(0, mark), url.slice(mark)]
     const { listing, upstream, path } = this.#destination(method, pathname, query)
-    const target = path + query
+    const target = path + (listing.parameters ? applyRules(listing.parameters, query) : query)
     return this.#counter.sell(
       visit,
       listing,

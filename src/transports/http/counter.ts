@@ -139,6 +139,12 @@ export class Counter {
     } else if (problem.status === 401) {
       headers['www-authenticate'] = 'Bearer error="invalid_token"'
     }
+    if (listing?.conditions.length && [401, 402, 403].includes(problem.status)) {
+      problem = problem.with({
+        conditions: listing.conditions,
+        challenge: problem.extra.challenge ?? challenges.issue(),
+      })
+    }
     visit.reply.problem(problem, this.cors.allow(visit.request.headers, headers))
     this.#ended(visit, listing, problem.status, problem.code)
   }

@@ -3,6 +3,7 @@ import { keyPrefix } from '../../exchange/keys.js'
 import type { Rail } from '../../rails/rail.js'
 import { decodeSignatureProof, proofHeader } from '../../rights/holder-statement.js'
 import type { KeyProof, Proof } from '../../rights/proof.js'
+import { decodeProofs, proofsHeader } from '../../rights/proof-list.js'
 import { Problem } from '../../values/problem.js'
 
 export function bearerToken(headers: IncomingHttpHeaders): string | undefined {
@@ -20,13 +21,14 @@ export function readProofs(headers: IncomingHttpHeaders, rails: readonly Rail[])
   const key = bearerToken(headers)
   if (typeof signed === 'string') proofs.push(decodeSignatureProof(signed))
   else if (key?.startsWith(keyPrefix)) proofs.push({ kind: 'holder', key } satisfies KeyProof as Proof)
-  return proofs
+  const others = headers[proofsHeader]
+  return typeof others === 'string' ? [...proofs, ...decodeProofs(others)] : proofs
 }
 
 /** Whether there is a credential at all, readable or not. */
 export function hasCredential(headers: IncomingHttpHeaders, rails: readonly Rail[]): boolean {
   const keyed = bearerToken(headers)?.startsWith(keyPrefix) ?? false
-  return keyed || proofHeader in headers || rails.some((rail) => rail.read(headers))
+  return keyed || proofHeader in headers || proofsHeader in headers || rails.some((rail) => rail.read(headers))
 }
 
 export function readIdempotencyKey(headers: IncomingHttpHeaders): string | undefined {

@@ -1,0 +1,86 @@
+import { attemptInProgress } from '../ledger/attempts.js'
+import type { Verified } from '../rails/rail.js'
+import type { Finding, Verifier } from '../rights/condition.js'
+import { paymentRequired } from '../rights/kinds/payment.js'
+import type { PaymentProof } from '../rights/proof.js'
+import type { Address } from '../values/address.js'
+import type { Network } from '../values/network.js'
+import { Problem } from '../values/problem.js'
+import type { Buyer } from './buyer.js'
+import { type Call, signedRequest } from './call.js'
+import type { Exchange } from './exchange.js'
+import { type Listing, voucherInstrument } from './listings.js'
+import type { Retry } from './retry.js'
+
+export interface Applicant {
+  readonly listing: Listing
+  readonly call: Call
+  readonly buyer: Buyer | undefined
+  readonly retry: Retry | undefined
+}
+
+/** Verifies the buyer's right to the listing. It reserves and uses up nothing. Throws the reason for a refusal. */
+export async function examine(exchange: Exchange, applicant: Applicant) {
+  const { listing, call, buyer, retry } = applicant
+  const instrument = buyer?.bearer ? voucherInstrument(buyer.bearer.voucher, [listing]) : listing.instrument
+  const right = instrument.rightTo(listing.capability)
+  if (!right) throw noRight(buyer)
+  const checks = new Checks(exchange, applicant)
+  // Of the credentials, only the one that was authenticated counts.
+  const credential = buyer && (buyer.tender ? 'payment' : 'holder')
+  const proofs = call.proofs.filter(({ kind }) => kind === credential || (kind !== 'payment' && kind !== 'holder'))
+  const verdict = await right.verify(proofs, checks)
+  if (verdict.ok) return { finding: verdict satisfies Finding, verified: checks.verified }
+  // Another try of this very call may have spent the payment a moment ago, and 402 would invite a second one.
+  if (verdict.problem.code === 'payment_used' && (await retry?.isCharged())) throw attemptInProgress()
+  throw verdict.problem
+}
+
+/** What the exchange can check of one call, whose buyer has been authenticated if there is one. */
+class Checks implements Verifier {
+  verified: Verified | undefined
+  readonly #exchange: Exchange
+  readonly #applicant: Applicant
+
+  constructor(exchange: Exchange, applicant: Applicant) {
+    this.#exchange = exchange
+    this.#applicant = applicant
+  }
+
+  now(): number {
+    return this.#exchange.now()
+  }
+
+  async payment(_proof: PaymentProof) {
+    const tender = this.#applicant.buyer?.tender
+    if (!tender) throw paymentRequired()
+    this.verified = await tender.verify()
+    return { payer: tender.payer, price: this.verified.claim }
+  }
+
+  holder(): Address {
+    return this.caller()
+  }
+
+  /** With no buyer this is a priced listing, since any other that needs one begins with `holder` or takes only keys. */
+  caller(): Address {
+    const { buyer } = this.#applicant
+    if (!buyer) throw paymentRequired()
+    return buyer.address
+  }
+
+  node(network: Network) {
+    return this.#exchange.nodes.get(network)
+  }
+
+  async message(nonce: string): Promise<Uint8Array> {
+    return this.#exchange.challenges.message(nonce, await signedRequest(this.#applicant.call))
+  }
+}
+
+function noRight(buyer: Buyer | undefined): Problem {
+  const services = buyer?.bearer?.voucher.services?.join(', ')
+  return services
+    ? new Problem(403, 'service_not_covered', `The key's voucher is only for ${services}. Buy one for this service.`)
+    : new Problem(402, 'voucher_required', "This route takes only a voucher's key. Accept one of the listed offers.")
+}
