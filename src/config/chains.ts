@@ -1,4 +1,4 @@
-import type { Kinds } from '../rights/kinds.js'
+import { Kinds } from '../rights/kinds.js'
 import type { Address } from '../values/address.js'
 import { isDollarCoin, type Money, toUnits } from '../values/money.js'
 import { type Asset, chainIdOf, type Network, type Price, usdcByNetwork } from '../values/network.js'
@@ -16,7 +16,7 @@ export interface Market {
   readonly kinds: Kinds
 }
 
-export function readMarket(draft: Draft, kinds: Kinds): Market {
+export function readMarket(draft: Draft, kinds = new Kinds()): Market {
   const payTo = draft.read(fileSchema.shape.payTo, ['payTo'])
   const assets = new Map<Network, Asset>()
   const chains: ChainConfig[] = []

@@ -1,5 +1,5 @@
 import { dirname, resolve } from 'node:path'
-import { Kinds } from '../rights/kinds.js'
+import type { Kinds } from '../rights/kinds.js'
 import { readMarket } from './chains.js'
 import type { Config } from './config.js'
 import { Faults } from './config-error.js'
@@ -25,7 +25,7 @@ export function parseConfig(
   {
     file = 'config',
     env = process.env,
-    kinds = new Kinds(),
+    kinds,
   }: { file?: string; env?: Environment; kinds?: Kinds | undefined } = {},
 ): Config {
   const faults = new Faults(file)

@@ -1,6 +1,7 @@
 import { attemptInProgress } from '../ledger/attempts.js'
 import type { Verified } from '../rails/rail.js'
 import type { Finding, Verifier } from '../rights/condition.js'
+import { proofRequired } from '../rights/kinds/holder.js'
 import { paymentRequired } from '../rights/kinds/payment.js'
 import type { PaymentProof } from '../rights/proof.js'
 import type { Address } from '../values/address.js'
@@ -62,10 +63,9 @@ class Checks implements Verifier {
     return this.caller()
   }
 
-  /** With no buyer this is a priced listing, since any other that needs one begins with `holder` or takes only keys. */
   caller(): Address {
-    const { buyer } = this.#applicant
-    if (!buyer) throw paymentRequired()
+    const { buyer, listing } = this.#applicant
+    if (!buyer) throw listing.prices.length > 0 ? paymentRequired() : proofRequired()
     return buyer.address
   }
 

@@ -17,7 +17,7 @@ export interface Condition {
   /** It is about whoever exercises the right, who must therefore be known. */
   readonly needsCaller?: boolean
   /** Does what the condition asks. One that the verifier can check alone yields no proof. */
-  prove(prover: Prover, step: Step): Promise<Proof | undefined>
+  prove(prover: Prover, step?: Step): Promise<Proof | undefined>
   /** Checks the proof of this kind, if one was presented. Throws a `Problem` when the condition does not hold. */
   verify(proof: Proof | undefined, verifier: Verifier): Finding | Promise<Finding>
   toJSON(): Tagged
@@ -55,7 +55,7 @@ export interface Prover {
   identify?(): Promise<HolderProof>
   node?(network: Network): Node | undefined
   /** Sends a transaction, once however often the step is resumed, and yields its hash when it is confirmed. */
-  transact?(call: ChainCall, step: Step): Promise<Hex>
+  transact?(call: ChainCall, step?: Step): Promise<Hex>
   /** A fulfillment of the crypto-condition at `uri`, for the verifier's challenge and this request. */
   fulfil?(uri: string): Promise<{ readonly fulfillment: string; readonly nonce: string }>
   /** The id of the buyer's agreement for a document. */

@@ -15,8 +15,8 @@ export function holder(address?: Address): Condition {
       prover.identify?.() ?? Promise.reject(cannotProve('holder', "a voucher's key, or an account and a challenge")),
     async verify(proof, verifier) {
       const given = proof as HolderProof | undefined
-      // An address that is asked for may already be known, from a payment or from an earlier condition's proof.
-      const proved = given ? await verifier.holder?.(given) : address && (await verifier.caller?.())
+      // The address may already be known, from a payment or from an earlier condition's proof.
+      const proved = given ? await verifier.holder?.(given) : await verifier.caller?.()
       if (!proved && given) throw cannotVerify('holder', 'a challenge')
       if (!proved) throw proofRequired()
       if (address && proved !== address && proved.toLowerCase() !== address.toLowerCase()) {
