@@ -2,6 +2,7 @@ import { Hono } from 'hono'
 import type { Visit } from '../transports/http/counter.js'
 import { Problem } from '../values/problem.js'
 import type { Api, ApiParts } from './api.js'
+import { instrumentRoutes } from './instrument-routes.js'
 import { offerRoutes } from './offer-routes.js'
 import { statusRoutes } from './status-routes.js'
 import { voucherRoutes } from './voucher-routes.js'
@@ -10,7 +11,7 @@ import { voucherRoutes } from './voucher-routes.js'
 export function ownRoutes(parts: ApiParts): (visit: Visit) => Promise<void> {
   const { counter } = parts
   const api: Api = new Hono<{ Bindings: Visit }>({ strict: false }).basePath('/scrip')
-  for (const register of [statusRoutes, offerRoutes, voucherRoutes]) register(api, parts)
+  for (const register of [statusRoutes, offerRoutes, instrumentRoutes, voucherRoutes]) register(api, parts)
   api.notFound(() => {
     throw notFound()
   })
