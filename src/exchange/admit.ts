@@ -2,7 +2,10 @@ import { creditClaim } from '../ledger/credits.js'
 import { Shortfall } from '../ledger/funds.js'
 import type { Hold } from '../ledger/hold.js'
 import type { Verified } from '../rails/rail.js'
+import type { Use } from '../rights/condition.js'
+import type { Address } from '../values/address.js'
 import { newId } from '../values/id.js'
+import { Problem } from '../values/problem.js'
 import { type Applicant, examine } from './examine.js'
 import type { Exchange } from './exchange.js'
 import { prepareGrant } from './grant.js'
@@ -10,12 +13,23 @@ import { noReservation, type Reservation, reserved } from './reservation.js'
 
 const mostRecounts = 3
 
+/** What was established when a call's token was issued, from proofs that the call itself does not carry. */
+export interface Clearance {
+  /** The buyer, if a signature was all that named them. */
+  readonly signer: Address | undefined
+  /** What those proofs use up, and the token itself. Absent when it may only collect what was charged before. */
+  readonly uses: readonly Use[] | undefined
+}
+
 /** Verifies the buyer's right to the listing, and holds what it costs. Throws the reason for a refusal. */
-export async function admit(exchange: Exchange, applicant: Applicant): Promise<Reservation> {
+export async function admit(exchange: Exchange, applicant: Applicant, clearance?: Clearance): Promise<Reservation> {
+  if (clearance && !clearance.uses) {
+    throw new Problem(401, 'token_invalid', 'This token only collects an earlier answer, which is gone. Get a new one.')
+  }
   const { listing, buyer, retry } = applicant
   const { capability } = listing
   const { finding, verified } = await examine(exchange, applicant)
-  const { uses } = finding
+  const uses = clearance?.uses ? [...clearance.uses, ...(finding.uses ?? [])] : finding.uses
   if (!buyer && !uses) return noReservation
 
   const now = exchange.now()

@@ -34,7 +34,11 @@ export async function holderOf(exchange: Exchange, proof: HolderProof, call: Cal
     const bearer = await bearerOf(exchange, proof.key)
     return { address: bearer.voucher.holder, scope: bearer.key.id, bearer }
   }
-  const address = await exchange.challenges.signer(proof, await signedRequest(call))
+  return signerOf(await exchange.challenges.signer(proof, await signedRequest(call)))
+}
+
+/** A buyer who is known by a signature alone. */
+export function signerOf(address: Address): Buyer {
   // Apart from the scope of payments, whose signatures become public.
   return { address, scope: `holder/${address}` }
 }

@@ -1,22 +1,43 @@
 import { attemptInProgress } from '../ledger/attempts.js'
 import type { Receipt } from '../ledger/hold.js'
 import { Problem } from '../values/problem.js'
-import { admit } from './admit.js'
-import { identify } from './buyer.js'
+import { admit, type Clearance } from './admit.js'
+import { identify, signerOf } from './buyer.js'
 import { type Answer, type Call, discard, type Work } from './call.js'
-import { Delivery } from './delivery.js'
+import { Delivery, type Waiver } from './delivery.js'
 import type { Applicant } from './examine.js'
 import type { Exchange } from './exchange.js'
 import type { Listing } from './listings.js'
 import { prepaid, type Reservation } from './reservation.js'
-import { Retry } from './retry.js'
+import { type Earlier, Retry } from './retry.js'
+
+/** A call whose cost is held, and whose work may begin. */
+export interface Admission {
+  readonly hold: Reservation
+  readonly retry: Retry | undefined
+  /** What an earlier try left: its charge or its answer, never both. */
+  readonly earlier: Earlier | undefined
+  /** What the buyer is told if the service fails. */
+  readonly waived: Waiver | undefined
+}
 
 /**
  * Runs `work` once it is paid for. Work that fails costs the buyer nothing.
- * Every call on every transport comes through here. A refusal is thrown as a `Problem`.
+ * Every call on every transport takes these two halves. A refusal is thrown as a `Problem`.
  */
 export async function charge(exchange: Exchange, listing: Listing, call: Call, work: Work): Promise<Delivery> {
-  const buyer = await identify(exchange, listing, call)
+  const begun = await begin(exchange, listing, call)
+  return begun instanceof Delivery ? begun : await finish(exchange, call, begun, work)
+}
+
+/** All that comes before the work. A call that was answered and charged before needs no more than this. */
+export async function begin(
+  exchange: Exchange,
+  listing: Listing,
+  call: Call,
+  clearance?: Clearance,
+): Promise<Admission | Delivery> {
+  const buyer = clearance?.signer ? signerOf(clearance.signer) : await identify(exchange, listing, call)
   const retry = Retry.of(exchange, call, buyer)
   const earlier = retry && (await retry.recall())
   if (earlier?.receipt && earlier.answer) {
@@ -24,10 +45,20 @@ export async function charge(exchange: Exchange, listing: Listing, call: Call, w
   }
 
   const applicant = { listing, call, buyer, retry }
-  const hold = await (earlier?.receipt ? readmit(exchange, applicant, earlier.receipt) : admit(exchange, applicant))
+  const receipt = earlier?.receipt
+  const hold = await (receipt ? readmit(exchange, applicant, receipt) : admit(exchange, applicant, clearance))
+  if (call.caller.gone) {
+    await hold.release()
+    throw callerGone()
+  }
+  return { hold, retry, earlier, waived: buyer && !receipt ? { voucher: buyer.bearer?.voucher } : undefined }
+}
+
+/** The work, and then the capture or release of its hold. */
+export async function finish(exchange: Exchange, call: Call, admission: Admission, work: Work): Promise<Delivery> {
+  const { hold, retry, earlier, waived } = admission
   let answer: Answer
   try {
-    if (call.caller.gone) throw callerGone()
     // An offer's earlier answer names a voucher that was released with its hold.
     answer = (!hold.permit.grant && earlier?.answer) || (await work(hold.permit))
   } catch (error) {
@@ -37,7 +68,6 @@ export async function charge(exchange: Exchange, listing: Listing, call: Call, w
 
   if (answer.status >= 400) {
     await hold.release()
-    const waived = buyer && !earlier?.receipt ? { voucher: buyer.bearer?.voucher } : undefined
     return new Delivery(exchange, call, answer, { waived })
   }
   try {

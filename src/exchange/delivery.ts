@@ -55,9 +55,27 @@ export class Delivery {
     try {
       ending = await (Buffer.isBuffer(body) ? this.#sendWhole(body, sink) : this.#sendStream(body, sink))
     } finally {
-      // If this write fails, the hold becomes an orphan and the charge is listed as owed.
-      if (this.receipt) this.#exchange.ledger.holds.end({ id: this.receipt.id, ...ending }).catch(() => {})
+      this.#record(ending)
     }
+  }
+
+  /**
+   * With `sentElsewhere`, this stands in for `send` when another process sends the answer. It yields whether a
+   * retry will find the answer stored. `streamed` is the whole of a body that was a stream when it was charged.
+   */
+  async keep(streamed?: Buffer): Promise<boolean> {
+    const { body } = this.answer
+    if (streamed) return this.#store(streamed)
+    return Buffer.isBuffer(body) && (this.#charge.rerun ? this.#store(body) : this.#fits(body.length))
+  }
+
+  sentElsewhere(outcome: Ending['outcome'], stored: boolean): void {
+    this.#record(this.#ending(outcome, stored))
+  }
+
+  /** If this write fails, the hold becomes an orphan and the charge is listed as owed. */
+  #record(ending: Omit<Ending, 'id'>): void {
+    if (this.receipt) this.#exchange.ledger.holds.end({ id: this.receipt.id, ...ending }).catch(() => {})
   }
 
   async #sendWhole(body: Buffer, sink: Sink): Promise<Omit<Ending, 'id'>> {

@@ -9,6 +9,8 @@ import type { Retry } from './retry.js'
 /** Value reserved for one call. Exactly one of `capture` and `release` is called. */
 export interface Reservation {
   readonly permit: Permit
+  /** What `reserved` made it from. */
+  readonly terms?: Terms
   /** Resolves once the charge is durable. When it throws, the answer must not leave. */
   capture(answer: Answer): Promise<Receipt | undefined>
   /** `undelivered` is a good answer that nobody was there to take. It is kept, so a retry need not redo the work. */
@@ -25,7 +27,7 @@ export const noReservation: Reservation = {
 /** A payment that expires sooner than this after the work is settled before its answer, or it might never be. */
 const deferralMargin = 30_000
 
-interface Terms {
+export interface Terms {
   readonly hold: Hold
   readonly permit: Permit
   readonly cost: { readonly min: bigint; readonly max: bigint } | undefined
@@ -62,6 +64,7 @@ export function reserved({ ledger, now }: Exchange, terms: Terms): Reservation {
 
   return {
     permit,
+    terms,
     capture: (answer) =>
       capture(answer).catch(async (error) => {
         await release()

@@ -33,6 +33,11 @@ export class Retry {
     return new Retry(exchange, call, `${buyer.scope}${place}\n${key}`)
   }
 
+  /** Takes up a retry on another node, from its `key`. */
+  static resume(exchange: Exchange, call: Call, key: string): Retry {
+    return new Retry(exchange, call, key)
+  }
+
   private constructor(exchange: Exchange, call: Call, key: string) {
     this.#exchange = exchange
     this.#call = call
@@ -41,6 +46,11 @@ export class Retry {
     // Without the origin, since a retry may go to another node.
     const target = call.url.slice(call.url.indexOf('/', 'https://'.length))
     this.request = hash('sha256', `${call.method} ${target}`, 'base64url')
+  }
+
+  /** It opens the stored answer, so it leaves this process only under seal. */
+  get key(): string {
+    return this.#key
   }
 
   async recall(): Promise<Earlier> {

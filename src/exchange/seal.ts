@@ -10,35 +10,46 @@ export function deriveKey(secret: string, purpose: string): Buffer {
   return Buffer.from(hkdfSync('sha256', secret, 'scrip', purpose, 32))
 }
 
+export function encrypt(key: Buffer, ...parts: (string | Buffer)[]): Buffer {
+  const iv = randomBytes(12)
+  const cipher = createCipheriv('aes-256-gcm', key, iv)
+  const sealed = [...parts.map((part) => cipher.update(part)), cipher.final()]
+  return Buffer.concat([Buffer.of(format), iv, cipher.getAuthTag(), ...sealed])
+}
+
+/** Nothing when it was changed, or encrypted under another key. */
+export function decrypt(key: Buffer, sealed: Buffer): Buffer | undefined {
+  try {
+    const decipher = createDecipheriv('aes-256-gcm', key, sealed.subarray(1, 13), { authTagLength: 16 })
+    decipher.setAuthTag(sealed.subarray(13, 29))
+    return Buffer.concat([decipher.update(sealed.subarray(29)), decipher.final()])
+  } catch {
+    return undefined
+  }
+}
+
 /**
  * Encrypts stored answers, which may hold a voucher's key or the buyer's data. The cipher's key comes from the
  * secret and the buyer's idempotency key, and the ledger holds neither.
  */
 export class Seal {
+  /** The exchange's key for another purpose. */
+  readonly derive: (purpose: string) => Buffer
   readonly #key: Buffer
 
   constructor(secret: string) {
+    this.derive = (purpose) => deriveKey(secret, purpose)
     this.#key = deriveKey(secret, 'answers')
   }
 
   close(retryKey: string, { status, headers, cost, body }: WholeAnswer): Buffer {
-    const iv = randomBytes(12)
-    const cipher = createCipheriv('aes-256-gcm', this.#keyFor(retryKey), iv)
-    const head = `${JSON.stringify({ status, headers, cost: cost?.toString() })}\n`
-    const sealed = [cipher.update(head), cipher.update(body), cipher.final()]
-    return Buffer.concat([Buffer.of(format), iv, cipher.getAuthTag(), ...sealed])
+    return encrypt(this.#keyFor(retryKey), `${JSON.stringify({ status, headers, cost: cost?.toString() })}\n`, body)
   }
 
   /** Nothing when it was sealed under another secret. */
   open(retryKey: string, sealed: Buffer): WholeAnswer | undefined {
-    let plain: Buffer
-    try {
-      const decipher = createDecipheriv('aes-256-gcm', this.#keyFor(retryKey), sealed.subarray(1, 13))
-      decipher.setAuthTag(sealed.subarray(13, 29))
-      plain = Buffer.concat([decipher.update(sealed.subarray(29)), decipher.final()])
-    } catch {
-      return undefined
-    }
+    const plain = decrypt(this.#keyFor(retryKey), sealed)
+    if (!plain) return undefined
     const end = plain.indexOf('\n')
     const { status, headers, cost } = JSON.parse(plain.toString('utf8', 0, end))
     return { status, headers, cost: cost === undefined ? undefined : BigInt(cost), body: plain.subarray(end + 1) }

@@ -1,3 +1,4 @@
+import type { Use } from '../rights/condition.js'
 import { pause } from '../values/clock.js'
 import { Problem } from '../values/problem.js'
 import type { Sql } from './engines/engine.js'
@@ -6,8 +7,10 @@ import { type Capture, capture, type Ending, end, locksOf, type Placed, place, r
 import { OwnDeliveries } from './own-deliveries.js'
 import { OwnHolds } from './own-holds.js'
 import type { Store } from './store.js'
+import { forever } from './uses.js'
 
 const mostTries = 30
+const setLease = 'UPDATE holds SET lease_until = ? WHERE id = ?'
 
 /** Value reserved for calls. `hold-steps.ts` has the steps themselves. */
 export class Holds {
@@ -134,12 +137,33 @@ export class Holds {
     return reopened
   }
 
+  /** Stops renewing a written hold, and leaves it until `until` for any node to take up. */
+  async park(id: string, until: number): Promise<void> {
+    const { commits, leases } = this.#store
+    leases.holds.delete(id)
+    await commits.write([id], (sql) => sql.run(setLease, [until, id]))
+  }
+
+  /** Takes up a parked hold. False when it is gone, or `turn` has been taken before. */
+  async unpark(id: string, turn: Use): Promise<boolean> {
+    const { commits, leases } = this.#store
+    const claim = 'INSERT INTO claims (id, expires_at) VALUES (?, ?) ON CONFLICT DO NOTHING'
+    const taken = await commits.write(
+      [id],
+      async (sql) =>
+        (await sql.run(claim, [turn.id, turn.until ?? forever])) > 0 &&
+        (await sql.run(setLease, [leases.until, id])) > 0,
+    )
+    if (taken) leases.holds.add(id)
+    return taken
+  }
+
   /** Releases the orphans that were never charged, and lists as owed those that were. */
   async sweep(): Promise<number> {
     const { commits, leases, read, now } = this.#store
     const ids = await leases.orphans(read, 'holds', "state <> 'settling'")
     if (ids.length === 0) return 0
-    return commits.write([], async (sql) => {
+    const swept = await commits.write([], async (sql) => {
       const rows = await leases.take<{ id: string; state: string }>(sql, 'holds', ids)
       const charged = rows.filter((row) => row.state === 'captured')
       await releaseHolds(
@@ -152,8 +176,11 @@ export class Holds {
         now(),
         charged.map(({ id }) => ({ id, outcome: 'lost' })),
       )
-      return rows.length
+      return rows
     })
+    // One that was parked here is still counted against its voucher.
+    for (const { id } of swept) this.#own?.forget(id)
+    return swept.length
   }
 }
 

@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Call, HeaderValues, Work } from '../../exchange/call.js'
 import { charge } from '../../exchange/charge.js'
+import type { Delivery } from '../../exchange/delivery.js'
 import type { Exchange } from '../../exchange/exchange.js'
 import { isFree, type Listing } from '../../exchange/listings.js'
 import type { Receipt } from '../../ledger/hold.js'
@@ -20,6 +21,8 @@ export interface Visit {
   readonly reply: Reply
   readonly client: string
   readonly startedAt: number
+  /** An API sent it about a buyer's token, and `client` is that buyer. */
+  readonly relayed?: boolean
 }
 
 export interface HttpCall extends Call {
@@ -47,9 +50,9 @@ const longestResource = 4096
 /** Sells over HTTP: turns requests into calls, and answers and refusals into responses. */
 export class Counter {
   readonly cors: Cors
+  readonly throttle: Throttle
   readonly #exchange: Exchange
   readonly #addresses: ClientAddresses
-  readonly #throttle: Throttle
   readonly #observe: (outcome: Outcome) => void
   #lastOrigin = ''
 
@@ -59,7 +62,7 @@ export class Counter {
     this.cors = new Cors(config.cors, exposed)
     this.#exchange = exchange
     this.#addresses = new ClientAddresses(config.trustedProxies)
-    this.#throttle = new Throttle(exchange)
+    this.throttle = new Throttle(exchange)
     this.#observe = observe
   }
 
@@ -91,27 +94,21 @@ export class Counter {
     try {
       call = this.call(visit, bodyLimit, isFree(listing))
       const paying = call.proofs.some(({ kind }) => kind === 'payment')
-      const throttled = paying && this.#throttle.check('failure', client)
+      const throttled = paying && this.throttle.check('failure', client)
       if (throttled) throw throttled
       const delivery = await charge(this.#exchange, listing, call, work(call))
-      const { answer, receipt, replayed, waived } = delivery
+      const { answer, receipt } = delivery
       try {
-        const headers = receipt ? withReceipt(answer.headers, receipt, this.#exchange.rails) : answer.headers
-        if (waived) Object.assign(headers, waiverHeaders(waived))
-        if (replayed) headers['idempotent-replayed'] = 'true'
         reply.head(
           answer.status,
-          this.cors.allow(visit.request.headers, headers),
+          this.cors.allow(visit.request.headers, this.headersOf(delivery)),
           !receipt && !Buffer.isBuffer(answer.body),
         )
       } catch (error) {
         visit.response.destroy()
         throw error
       } finally {
-        if (paying && !receipt) void this.#throttle.count('failure', client)
-        else if (paying && !replayed) this.#throttle.paid(client)
-        const code = receipt ? (replayed ? 'replayed' : 'charged') : answer.status < 400 ? 'free' : 'upstream_error'
-        this.#ended(visit, listing, answer.status, code, receipt)
+        this.tally(visit, listing, delivery, paying)
         await delivery.send(reply)
       }
     } catch (error) {
@@ -119,13 +116,29 @@ export class Counter {
     }
   }
 
+  /** An answer's headers, with what it cost. */
+  headersOf({ answer, receipt, replayed, waived }: Delivery): HeaderValues {
+    const headers = receipt ? withReceipt(answer.headers, receipt, this.#exchange.rails) : answer.headers
+    if (waived) Object.assign(headers, waiverHeaders(waived))
+    if (replayed) headers['idempotent-replayed'] = 'true'
+    return headers
+  }
+
+  /** Counts an answered call, for the limit on unpaid requests and for logs and metrics. */
+  tally(visit: Visit, listing: Listing | undefined, { answer, receipt, replayed }: Delivery, paying: boolean): void {
+    if (paying && !receipt) void this.throttle.count('failure', visit.client)
+    else if (paying && !replayed) this.throttle.paid(visit.client)
+    const code = receipt ? (replayed ? 'replayed' : 'charged') : answer.status < 400 ? 'free' : 'upstream_error'
+    this.#ended(visit, listing, answer.status, code, receipt)
+  }
+
   /** Answers with a problem document, and with whatever the client needs to try again. */
   async refuse(visit: Visit, error: unknown, listing?: Listing, call?: Call): Promise<void> {
     const { rails, challenges } = this.#exchange
     let problem = error instanceof Problem ? error : this.#fault(error)
     if (problem.status < 500 && !blameless.test(problem.code) && !(listing && isFree(listing))) {
-      const kind = hasCredential(visit.request.headers, rails) ? 'failure' : 'challenge'
-      problem = (await this.#throttle.count(kind, visit.client)) ?? problem
+      const kind = visit.relayed || hasCredential(visit.request.headers, rails) ? 'failure' : 'challenge'
+      problem = (await this.throttle.count(kind, visit.client)) ?? problem
     }
     const headers: HeaderValues = {}
     if (problem.status === 402 && listing && call) {
