@@ -1,0 +1,198 @@
+import { hash } from 'node:crypto'
+import type { Context } from 'hono'
+import { z } from 'zod'
+import type { Answer } from '../exchange/call.js'
+import { callerGone } from '../exchange/charge.js'
+import { Delivery } from '../exchange/delivery.js'
+import type { DirectRequest } from '../exchange/tokens/direct-call.js'
+import { Issuer } from '../exchange/tokens/issuer.js'
+import { elsewhere, RemoteCharges } from '../exchange/tokens/remote-charges.js'
+import type { Visit } from '../transports/http/counter.js'
+import { readIdempotencyKey } from '../transports/http/credentials.js'
+import { RequestBody } from '../transports/http/request-body.js'
+import { Directory } from '../transports/tokens/directory.js'
+import { keptHeaders, type Redemption, type Verdict } from '../transports/tokens/wire.js'
+import { parseJson } from '../values/json.js'
+import { InputError, Problem } from '../values/problem.js'
+import { type Api, type ApiParts, answered, ownBodyLimit } from './api.js'
+
+const wanted = z.strictObject({
+  method: z
+    .string()
+    .regex(/^[a-z-]{1,20}$/i, 'must be an HTTP method')
+    .toUpperCase(),
+  url: z
+    .string()
+    .max(4096)
+    .refine(
+      (url) => /^https?:\/\/[^#]*$/i.test(url) && URL.canParse(url),
+      'must be the whole URL at the API, with no #',
+    ),
+  bodySha256: z
+    .string()
+    .regex(/^[\da-f]{64}$/i, 'must be 64 hex digits')
+    .toLowerCase()
+    .default(hash('sha256', '', 'hex')),
+})
+
+const handle = z.string()
+const headerValue = z.string().regex(/^[\t\x20-\x7e\x80-\xff]*$/, 'must be the value of a header')
+const headers = z.record(z.string(), z.union([headerValue, z.array(headerValue)])).transform(keptHeaders)
+const body = z.string().transform((text) => Buffer.from(text, 'base64'))
+
+const redemption = z.strictObject({ token: z.string(), idempotencyKey: z.string().optional() })
+const report = z.union([
+  z.strictObject({ handle, failure: z.enum(['timeout', 'broken', 'gone']) }),
+  z.strictObject({
+    handle,
+    status: z.int().min(200).max(999),
+    creditsUsed: z
+      .string()
+      .regex(/^\d{1,78}$/)
+      .transform(BigInt)
+      .optional(),
+    gone: z.boolean().default(false),
+    headers: headers.optional(),
+    body: body.optional(),
+  }),
+])
+const ending = z.strictObject({
+  handle,
+  outcome: z.enum(['flowing', 'delivered', 'left', 'lost']),
+  answer: z.strictObject({ status: z.int().min(200).max(399), headers, body }).optional(),
+})
+
+const failures = {
+  timeout: () =>
+    new Problem(504, 'upstream_timeout', 'The service did not answer in time. Nothing was charged: retry.'),
+  broken: () =>
+    new Problem(502, 'upstream_unreachable', 'The service gave no whole answer. Nothing was charged: retry.'),
+  gone: callerGone,
+}
+
+/** The verifier: tokens for buyers, and the steps by which an API charges for one. */
+export function tokenRoutes(api: Api, { exchange, counter }: ApiParts): void {
+  const { storedAnswerSize } = exchange.config.limits
+  const { throttle } = counter
+  const answerLimit = ownBodyLimit + Math.ceil(storedAnswerSize / 3) * 4
+  const directory = new Directory(exchange.config)
+  const issuer = new Issuer(exchange)
+  const charges = new RemoteCharges(exchange)
+
+  /** What goes wrong counts against the buyer, or one buyer could have the API's address throttled for all. */
+  async function forBuyer(
+    context: Context,
+    { client, route }: DirectRequest,
+    step: (visit: Visit) => Promise<Response>,
+  ) {
+    const visit: Visit = { ...context.env, client, relayed: true }
+    return step(visit).catch((error) => counter.refuse(visit, error, directory.cleared(route)).then(answered))
+  }
+
+  function tally(visit: Visit, { route }: DirectRequest, delivery: Delivery, paying: boolean): void {
+    counter.tally(visit, directory.cleared(route), delivery, paying)
+    // Asking for the token was counted too.
+    if (delivery.receipt?.payment && !delivery.replayed) throttle.paid(visit.client)
+  }
+
+  api.get('/.well-known/jwks.json', (context) => context.json(issuer.jwks, 200, { 'cache-control': 'max-age=300' }))
+
+  api.post('/v1/tokens', async (context) => {
+    const visit = context.env
+    const call = counter.call(visit, ownBodyLimit)
+    const { method, url, bodySha256 } = parse(wanted, await call.body.read())
+    const found = directory.find(method, new URL(url))
+    try {
+      const barred = call.proofs.some(({ kind }) => kind === 'payment') && throttle.check('failure', visit.client)
+      if (barred) throw barred
+      const { token, expiresAt, buyer } = await issuer.issue(call, { ...found, method, bodySha256 })
+      const tooMany = !buyer?.bearer && (await throttle.count('challenge', visit.client))
+      if (tooMany) throw tooMany
+      return context.json({ token, url: found.url.href, expiresAt: new Date(expiresAt).toISOString() })
+    } catch (error) {
+      await counter.refuse(visit, error, found.listing, call)
+      return answered()
+    }
+  })
+
+  api.post('/v1/tokens/redeem', async (context) => {
+    const { token, idempotencyKey: sent } = await read(context.env, redemption, ownBodyLimit)
+    const ticket = await issuer.read(token)
+    return forBuyer(context, ticket.request, async (visit) => {
+      const barred = throttle.check('failure', visit.client)
+      if (barred) throw barred
+      const listing = directory.cleared(ticket.request.route)
+      if (!listing) throw new Problem(404, 'route_not_found', "The token's route no longer takes tokens.")
+      const idempotencyKey = readIdempotencyKey({ 'idempotency-key': sent }) ?? ticket.request.idempotencyKey
+      const request = { ...ticket.request, idempotencyKey }
+      const begun = await charges.begin(listing, { ...ticket, request }, visit.reply)
+      if (begun instanceof Delivery) {
+        tally(visit, request, begun, begun.receipt?.payment !== undefined)
+        await sendStored(visit, begun)
+        return answered()
+      }
+      const { buyer: payer, voucher, attempt } = begun.permit
+      const limits = { timeout: listing.workTime, wholeUpTo: storedAnswerSize }
+      return context.json({ handle: begun.handle, ...limits, payer, voucher, attempt } satisfies Redemption)
+    })
+  })
+
+  /** The stored answer counts as delivered once its API has it. */
+  function sendStored({ reply }: Visit, delivery: Delivery): Promise<void> {
+    const head = { status: delivery.answer.status, headers: counter.headersOf(delivery) }
+    reply.head(200, { 'content-type': 'application/json', 'cache-control': 'no-store' })
+    return delivery.send({
+      write: (chunk) => reply.write(chunk),
+      abort: () => reply.abort(),
+      end(whole) {
+        const stored: Redemption = { answer: { ...head, body: whole?.toString('base64') ?? '' } }
+        return reply.end(Buffer.from(JSON.stringify(stored)))
+      },
+    })
+  }
+
+  api.post('/v1/tokens/report', async (context) => {
+    const told = await read(context.env, report, answerLimit)
+    const held = charges.working.read(told.handle)
+    const { request, basis } = held.state
+    return forBuyer(context, request, async (visit) => {
+      const gone = 'failure' in told ? told.failure === 'gone' : told.gone
+      const caller = { gone: gone || visit.reply.gone, onGone() {} }
+      const { delivery, handle } = await charges.finish(held, caller, async (): Promise<Answer> => {
+        if ('failure' in told) throw failures[told.failure]()
+        return {
+          status: told.status,
+          headers: told.headers ?? {},
+          body: told.body ?? elsewhere,
+          cost: told.creditsUsed,
+        }
+      })
+      tally(visit, request, delivery, 'hold' in basis && basis.hold.payment !== undefined)
+      return context.json({ headers: counter.headersOf(delivery), handle } satisfies Verdict)
+    })
+  })
+
+  api.post('/v1/tokens/end', async (context) => {
+    const { handle, outcome, answer } = await read(context.env, ending, answerLimit)
+    const leaving = charges.leaving.read(handle)
+    if (outcome === 'flowing') return context.json({ handle: await charges.extend(leaving) })
+    await charges.end(leaving, context.env.reply, outcome, answer)
+    return context.json({})
+  })
+}
+
+async function read<Message>({ request, response }: Visit, schema: z.ZodType<Message>, limit: number) {
+  return parse(schema, await new RequestBody(request, response, limit).read())
+}
+
+function parse<Message>(schema: z.ZodType<Message>, bytes: Buffer): Message {
+  try {
+    const result = schema.safeParse(parseJson(new TextDecoder().decode(bytes)))
+    if (result.success) return result.data
+    throw new InputError(result.error.issues.map(({ path, message }) => [...path, message].join(' ')).join('; '))
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error
+    const remedy = 'Send the JSON that docs/verifier.md gives for this route.'
+    throw new Problem(400, 'malformed_request', `The body cannot be read: ${error.message}. ${remedy}`)
+  }
+}

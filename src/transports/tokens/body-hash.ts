@@ -1,0 +1,53 @@
+import { hash } from 'node:crypto'
+import type { IncomingMessage } from 'node:http'
+import { Problem } from '../../values/problem.js'
+
+/** The SHA-256 of a request's body, in hex. The body is left in the request, unread, for whoever comes next. */
+export async function bodyHash(request: IncomingMessage, limit: number): Promise<string> {
+  const declared = Number(request.headers['content-length'] ?? 0)
+  if (declared > limit) throw tooLarge(limit)
+  if (declared === 0 && request.headers['transfer-encoding'] === undefined) return hash('sha256', '', 'hex')
+  if (request.readableDidRead || request.readableEncoding) {
+    const detail = 'The body was read before its token was checked. Put acceptTokens before any body parser.'
+    throw new Problem(500, 'body_already_read', detail)
+  }
+  // Asking for exactly what is there does not end the stream.
+  const early: Buffer = request.readableLength > 0 ? request.read(request.readableLength) : Buffer.alloc(0)
+  if (early.length > limit) throw tooLarge(limit)
+  if (!request.complete) return hash('sha256', await rest(request, early, limit), 'hex')
+  if (early.length > 0) request.unshift(early)
+  return hash('sha256', early, 'hex')
+}
+
+/** Takes the chunks on their way into the stream. A reader would use up its `end`, which cannot be put back. */
+function rest(request: IncomingMessage, early: Buffer, limit: number): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    const { push } = request
+    const chunks = [early]
+    let size = early.length
+    const stop = (problem: Problem) => {
+      request.push = push
+      reject(problem)
+    }
+    const cutShort = () => stop(new Problem(400, 'malformed_request', 'The body broke off. Send the request again.'))
+    if (request.destroyed) return cutShort()
+    request.once('close', cutShort)
+    request.push = (chunk: Buffer | null) => {
+      if (chunk) {
+        size += chunk.length
+        if (size > limit) stop(tooLarge(limit))
+        else chunks.push(chunk)
+        return true
+      }
+      const whole = Buffer.concat(chunks)
+      request.off('close', cutShort).push = push
+      if (whole.length > 0) request.push(whole)
+      resolve(whole)
+      return request.push(null)
+    }
+  })
+}
+
+function tooLarge(limit: number): Problem {
+  return new Problem(413, 'body_too_large', `The body is larger than the limit of ${limit} bytes. Send a smaller one.`)
+}
