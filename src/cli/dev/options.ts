@@ -1,4 +1,4 @@
-import type { ChainConfig, Config } from '../../config/config.js'
+import type { ChainConfig, Config, Contracts } from '../../config/config.js'
 import { parseConfig } from '../../config/parse-config.js'
 import { readConfig } from '../../config/read-config.js'
 import { serviceSchema } from '../../config/schema.js'
@@ -27,6 +27,8 @@ interface Flags {
 interface Place {
   readonly rpcUrl: string
   readonly database: string
+  readonly documents: string
+  readonly contracts: Contracts
   readonly payTo: Address
 }
 
@@ -45,9 +47,9 @@ export function readFlags({ config: file, upstream, price = '$0.001', port, rpcP
   }
 }
 
-/** What `scrip dev` sells. Whatever a config file says, it runs on loopback, on the local chain and a new ledger. */
+/** What `scrip dev` sells. Whatever a config file says, it runs on loopback, the local chain and new storage. */
 export async function devConfig(flags: Flags, place: Place, demoUrl: string | undefined): Promise<Config> {
-  const { rpcUrl, database, payTo } = place
+  const { rpcUrl, database, documents, contracts, payTo } = place
   const config =
     flags.file === undefined
       ? parseConfig(
@@ -67,8 +69,9 @@ export async function devConfig(flags: Flags, place: Place, demoUrl: string | un
     ...config,
     listen: { host: '127.0.0.1', port: flags.port },
     database,
+    documents,
     publicUrl: undefined,
-    chains: [{ ...chain, network: localNetwork, chainId, asset: usdc, rpcUrls: [rpcUrl], confirmations: 1 }],
+    chains: [{ ...chain, network: localNetwork, chainId, asset: usdc, rpcUrls: [rpcUrl], confirmations: 1, contracts }],
     services: config.services.map((service) => ({ ...service, routes: service.routes.map(repriced) })),
     offers: config.offers.map(repriced),
   }

@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { createLog } from '../../api/logging.js'
 import { serve } from '../../api/serve.js'
+import { deployContracts } from '../../chain/deploy.js'
 import { localAccounts } from '../../chain/local/accounts.js'
 import { startLocalChain } from '../../chain/local/index.js'
 import type { Config } from '../../config/config.js'
@@ -32,11 +33,19 @@ export async function run(options: DevOptions): Promise<void> {
     const demo = (flags.upstream ?? flags.file) === undefined ? await startDemoApi() : undefined
     undo.push(() => demo?.stop())
 
-    const place = { rpcUrl: chain.url, database: join(folder, 'scrip.db'), payTo: seller.address }
+    const contracts = await deployContracts({ rpcUrl: chain.url, key: signer.key })
+    const [database, documents] = [join(folder, 'scrip.db'), join(folder, 'documents')]
+    const place = { rpcUrl: chain.url, database, documents, contracts, payTo: seller.address }
     const config = await devConfig(flags, place, demo?.url)
     const funds = fundsFor(config)
     for (const { address } of [buyer, tourist]) await chain.fund(address, funds - startingFunds)
-    const env = { ...process.env, SCRIP_SIGNER_KEY: signer.key, SCRIP_SECRET: randomBytes(32).toString('hex') }
+    const adminToken = process.env.SCRIP_ADMIN_TOKEN?.trim() || randomBytes(32).toString('hex')
+    const env = {
+      ...process.env,
+      SCRIP_ADMIN_TOKEN: adminToken,
+      SCRIP_SIGNER_KEY: signer.key,
+      SCRIP_SECRET: randomBytes(32).toString('hex'),
+    }
     const { url, close } = await serve(config, { env, log: createLog(env, 'warn') }).catch((error) => {
       if (error.cause?.code !== 'EADDRINUSE') throw error
       throw new InputError(`Port ${flags.port} is in use. Stop what listens there, or choose another with --port.`)
@@ -45,17 +54,30 @@ export async function run(options: DevOptions): Promise<void> {
 
     // Someone's own API is never called unasked.
     const shown = demo && (await tour(url, tourist.key, funds))
-    const data = { url, rpcUrl: chain.url, network: localNetwork, payTo: config.payTo, buyer, demo: shown?.data }
+    const data = {
+      url,
+      rpcUrl: chain.url,
+      network: localNetwork,
+      payTo: config.payTo,
+      buyer,
+      contracts,
+      documents,
+      adminToken,
+      demo: shown?.data,
+    }
     const text = [
       `Scrip is selling ${demo ? 'a demo API' : (options.upstream ?? options.config)} at ${url}`,
       `  chain   ${chain.url} (${localNetwork}, local; its money is not real)`,
       `  seller  ${config.payTo}`,
       `  buyer   ${buyer.address}, with ${inUsdc(funds)}`,
+      `  admin   SCRIP_ADMIN_TOKEN=${adminToken}`,
+      `  escrow  ${contracts.escrowCondition} (--json lists every contract)`,
+      `  files   ${documents}`,
       '',
       ...(shown?.text ?? []),
       ...suggestions(url, config, buyer.key),
       '',
-      'Ctrl-C stops it, and throws the chain and the ledger away.',
+      'Ctrl-C stops it, and throws the chain, the ledger and the documents away.',
     ]
     print(options, data, text.join('\n'))
     await stop
