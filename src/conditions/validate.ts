@@ -2,34 +2,38 @@ import { Condition } from './condition.js'
 import { fulfillmentFromUri } from './decode.js'
 import { ConditionError } from './error.js'
 import type { Fulfillment } from './fulfillment.js'
+import { isCompound } from './types.js'
 
 /** Returns true if the condition is well formed and within the cost limit, and throws if not. */
 export function validateCondition(condition: string | Condition): true {
   return Condition.fromUri(condition).validate()
 }
 
-/**
- * Returns true if `fulfillment` meets `condition` for `message`, and throws a `ConditionError` if not. Costs are
- * compared first, so a stranger can cause no more hashing or signature checking than the condition's cost allows.
- */
+/** Returns true if `fulfillment` meets `condition` for `message`, and throws a `ConditionError` if not. */
 export function validateFulfillment(
   fulfillment: string | Fulfillment,
   condition: string | Condition,
   message?: Uint8Array,
 ): true {
-  const expected = Condition.fromUri(condition)
-  expected.validate()
   const parsed = fulfillmentFromUri(fulfillment)
-  // An object that was built in code has not had its depth checked, which deriving its condition does.
-  const cost = typeof fulfillment === 'string' ? parsed.calculateCost() : parsed.getCondition().getCost()
-  if (cost !== expected.getCost()) {
-    throw new ConditionError('mismatch', `The fulfillment costs ${cost}, so it is not of ${expected.serializeUri()}.`)
-  }
+  if (typeof fulfillment === 'string' && isCompound(parsed.getTypeName())) checkCost(parsed, condition)
   const actual = parsed.getConditionUri()
-  if (actual !== expected.serializeUri()) {
-    throw new ConditionError('mismatch', `The fulfillment is of ${actual}, not of ${expected.serializeUri()}.`)
+  // The usual spelling needs no parsing.
+  if (actual !== condition && actual !== Condition.fromUri(condition).serializeUri()) {
+    throw mismatch(`is of ${actual}`, condition)
   }
   return parsed.validate(message)
+}
+
+/** A few kilobytes can hold thousands of members. A stranger may not have more hashed than the condition allows. */
+function checkCost(parsed: Fulfillment, condition: string | Condition): void {
+  const cost = parsed.calculateCost()
+  if (cost !== Condition.fromUri(condition).getCost()) throw mismatch(`costs ${cost}`, condition)
+}
+
+function mismatch(found: string, condition: string | Condition): ConditionError {
+  const expected = Condition.fromUri(condition).serializeUri()
+  return new ConditionError('mismatch', `The fulfillment ${found}, so it does not meet ${expected}.`)
 }
 
 /** The URI of the condition that a fulfillment is of. It checks no signature. */
