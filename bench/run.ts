@@ -3,6 +3,8 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { availableParallelism, cpus, tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { parseArgs } from 'node:util'
+import { conditions } from './conditions.js'
+import { documents } from './documents.js'
 import { payments, slowBlocks } from './payments.js'
 import { startServer } from './processes.js'
 import { type Row, type Setting, table } from './report.js'
@@ -14,6 +16,8 @@ const parts: Record<string, (setting: Setting) => Promise<Row[]>> = {
   vouchers,
   growth,
   postgres,
+  conditions,
+  documents,
 }
 const { values, positionals } = parseArgs({ options: { quick: { type: 'boolean' } }, allowPositionals: true })
 const chosen = (positionals.length > 0 ? positionals : Object.keys(parts)).map((name) => {

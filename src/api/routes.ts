@@ -2,16 +2,19 @@ import { Hono } from 'hono'
 import type { Visit } from '../transports/http/counter.js'
 import { Problem } from '../values/problem.js'
 import type { Api, ApiParts } from './api.js'
+import { documentRoutes } from './document-routes.js'
 import { instrumentRoutes } from './instrument-routes.js'
 import { offerRoutes } from './offer-routes.js'
 import { statusRoutes } from './status-routes.js'
+import { tokenRoutes } from './token-routes.js'
 import { voucherRoutes } from './voucher-routes.js'
 
 /** Scrip's own routes, under `/scrip`. Bodies are read through the visit, which enforces the limits. */
 export function ownRoutes(parts: ApiParts): (visit: Visit) => Promise<void> {
   const { counter } = parts
   const api: Api = new Hono<{ Bindings: Visit }>({ strict: false }).basePath('/scrip')
-  for (const register of [statusRoutes, offerRoutes, instrumentRoutes, voucherRoutes]) register(api, parts)
+  for (const register of [statusRoutes, offerRoutes, instrumentRoutes, voucherRoutes, documentRoutes, tokenRoutes])
+    register(api, parts)
   api.notFound(() => {
     throw notFound()
   })

@@ -7,6 +7,7 @@ import type { Log } from '../values/log.js'
 import { listen } from './listener.js'
 import { createLog } from './logging.js'
 import { Metrics } from './metrics.js'
+import { readPreviousSecrets } from './previous-secrets.js'
 import { ownRoutes } from './routes.js'
 import { readSecrets } from './secrets.js'
 
@@ -34,7 +35,7 @@ export interface Server {
 export async function serve(config: Config, options: ServeOptions = {}): Promise<Server> {
   const { env = process.env, log = createLog(env), now = Date.now } = options
   const secrets = readSecrets(config, env)
-  const exchange = await openExchange(config, { ...secrets, now, log })
+  const exchange = await openExchange(config, { ...secrets, previous: readPreviousSecrets(env), now, log })
   const metrics = new Metrics(exchange)
   const counter = new Counter(exchange, (outcome) => {
     metrics.record(outcome)

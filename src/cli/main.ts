@@ -6,9 +6,13 @@ import { register as audit } from './audit.js'
 import { register as backup } from './backup.js'
 import { register as buy } from './buy.js'
 import { register as call } from './call.js'
+import { register as condition } from './condition.js'
+import { register as deploy } from './deploy.js'
 import { register as dev } from './dev.js'
+import { register as download } from './download.js'
 import { register as init } from './init.js'
 import { register as migrate } from './migrate.js'
+import { register as publish } from './publish.js'
 import { register as refund } from './refund.js'
 import { register as serve } from './serve.js'
 import { register as vouchers } from './vouchers.js'
@@ -18,7 +22,23 @@ const program = new Command('scrip')
   .description(description)
   .version(version)
   .showHelpAfterError('(add --help for usage)')
-for (const register of [dev, init, serve, call, buy, vouchers, audit, refund, backup, migrate]) register(program)
+for (const register of [
+  dev,
+  init,
+  deploy,
+  serve,
+  call,
+  buy,
+  vouchers,
+  publish,
+  download,
+  audit,
+  refund,
+  backup,
+  migrate,
+  condition,
+])
+  register(program)
 
 try {
   await program.parseAsync()

@@ -3,7 +3,9 @@ import type { Use } from '../rights/condition.js'
 import { type Clock, repeat } from '../values/clock.js'
 import type { Log } from '../values/log.js'
 import { InputError } from '../values/problem.js'
+import { Agreements } from './agreements.js'
 import { Attempts } from './attempts.js'
+import { Documents } from './documents.js'
 import type { Engine } from './engines/engine.js'
 import { GroupCommit, ledgerUnavailable } from './group-commit.js'
 import { Holds } from './holds.js'
@@ -39,6 +41,8 @@ export class Ledger {
   readonly vouchers: Vouchers
   readonly attempts: Attempts
   readonly transactions: Transactions
+  readonly documents: Documents
+  readonly agreements: Agreements
   readonly count: Count
   readonly store: Store
   readonly #closing = new AbortController()
@@ -80,6 +84,8 @@ export class Ledger {
     this.vouchers = new Vouchers(store)
     this.attempts = new Attempts(store)
     this.transactions = new Transactions(store)
+    this.documents = new Documents(store)
+    this.agreements = new Agreements(store)
     this.count = engine.dialect === 'sqlite' ? countInMemory() : countInLedger(store)
   }
 

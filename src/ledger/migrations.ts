@@ -109,6 +109,50 @@ const migrations: readonly Migration[] = [
     );
 
     CREATE TABLE rates (id ${id} PRIMARY KEY, count ${integer} NOT NULL, expires_at ${integer} NOT NULL) ${compact};`,
+  ({ id, integer, compact }) => `
+    -- What is to be done outside the ledger. sent_as is the transaction that carried the last try.
+    CREATE TABLE outbox (
+      topic ${id} NOT NULL, subject ${id} NOT NULL, payload TEXT NOT NULL, due_at ${integer} NOT NULL,
+      tries ${integer} NOT NULL, sent_as ${id}, PRIMARY KEY (topic, subject)
+    );
+    CREATE INDEX outbox_by_due ON outbox (topic, due_at, subject);
+
+    CREATE TABLE registries (
+      id ${id} PRIMARY KEY, issuer TEXT NOT NULL, next_block ${integer} NOT NULL, checkpoint_at ${integer} NOT NULL
+    ) ${compact};
+
+    CREATE TABLE chain_offers (
+      registry ${id} NOT NULL, id ${id} NOT NULL, terms TEXT NOT NULL, listed ${integer} NOT NULL,
+      PRIMARY KEY (registry, id)
+    );
+
+    -- What a registry shows of each voucher. moved_at is the position of its last transfer's log.
+    CREATE TABLE tokens (
+      voucher ${id} PRIMARY KEY, registry ${id} NOT NULL, token_id ${id} NOT NULL, minted ${integer} NOT NULL,
+      used ${integer} NOT NULL, revoked ${integer} NOT NULL, moved_at ${integer} NOT NULL
+    ) ${compact};
+    CREATE UNIQUE INDEX tokens_by_id ON tokens (registry, token_id);
+
+    -- The token that a voucher is to have, until it is active.
+    ALTER TABLE vouchers ADD COLUMN mint TEXT;
+    CREATE INDEX vouchers_revoked ON vouchers (id) WHERE revoked_at IS NOT NULL;`,
+  ({ id, integer, amount, compact }) => `
+    -- content_hash is null until the upload is whole.
+    CREATE TABLE documents (
+      id ${id} PRIMARY KEY, seed TEXT NOT NULL, owner TEXT NOT NULL, name TEXT NOT NULL, size ${integer} NOT NULL,
+      network TEXT NOT NULL, asset TEXT NOT NULL, amount ${amount} NOT NULL, wrapped_key TEXT NOT NULL,
+      content_hash TEXT, created_at ${integer} NOT NULL
+    );
+
+    CREATE TABLE agreement_cursors (market ${id} PRIMARY KEY, block ${integer} NOT NULL) ${compact};
+
+    -- Purchases of documents through escrow. due is the block from which an open one needs attention.
+    CREATE TABLE agreements (
+      market ${id} NOT NULL, id ${id} NOT NULL, document ${id} NOT NULL, buyer TEXT NOT NULL, amount ${amount} NOT NULL,
+      listed ${integer} NOT NULL, due ${integer} NOT NULL, state TEXT NOT NULL, sent_as ${id} NOT NULL,
+      created_at ${integer} NOT NULL, PRIMARY KEY (market, id)
+    );
+    CREATE INDEX agreements_by_due ON agreements (market, due) WHERE state = 'open';`,
 ]
 
 /** Brings a ledger up to date, in one transaction. Nodes that start together take turns, and the first does it. */
