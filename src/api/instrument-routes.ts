@@ -24,13 +24,22 @@ export function instrumentRoutes(api: Api, { exchange, counter }: ApiParts): voi
 
   api.get('/v1/services/:name/instrument', (context) => {
     const found = services.find(({ service }) => service.name === context.req.param('name'))
-    if (!found) throw new Problem(404, 'service_not_found', 'There is no such service. GET /scrip/v1/offers lists them.')
+    if (!found)
+      throw new Problem(404, 'service_not_found', 'There is no such service. GET /scrip/v1/offers lists them.')
     const rights = found.listings.flatMap(({ instrument }) => instrument.rights)
-    return context.body(new Instrument({ description: found.service.description, issuer: config.payTo, rights }).serialise(), 200, json)
+    return context.body(
+      new Instrument({ description: found.service.description, issuer: config.payTo, rights }).serialise(),
+      200,
+      json,
+    )
   })
 
   api.get('/v1/vouchers/:id/instrument', async (context) => {
     const holdings = await Holdings.of(exchange, counter.call(context.env, ownBodyLimit))
-    return context.body(voucherInstrument(await holdings.voucher(context.req.param('id')), listings).serialise(), 200, json)
+    return context.body(
+      voucherInstrument(await holdings.voucher(context.req.param('id')), listings).serialise(),
+      200,
+      json,
+    )
   })
 }

@@ -42,7 +42,9 @@ export function createVerifier(options: VerifierOptions = {}): StandaloneVerifie
     async verify(right, proofs, request) {
       const requestFor = (kind: string) => request ?? raise(cannotVerify(kind, 'the request that was signed'))
       const holder = (proof: HolderProof) =>
-        'key' in proof ? raise(cannotVerify('holder', "the key's exchange")) : challenges.signer(proof, requestFor('holder'))
+        'key' in proof
+          ? raise(cannotVerify('holder', "the key's exchange"))
+          : challenges.signer(proof, requestFor('holder'))
       let caller: ReturnType<typeof holder> | undefined
       const verifier: Verifier = {
         now,

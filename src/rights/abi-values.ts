@@ -37,8 +37,8 @@ export function toAbiValue(parameter: AbiParameter, value: unknown, caller: Addr
   }
   const [, unsigned, bits] = /^(u?)int(\d*)$/.exec(type) ?? []
   const exact = /^-?\d{1,78}$/.test(text) && (typeof value !== 'number' || Number.isSafeInteger(value))
-  const fit = unsigned ? BigInt.asUintN : BigInt.asIntN
-  if (bits === undefined || !exact || fit(Number(bits || 256), BigInt(text)) !== BigInt(text)) {
+  const wrap = unsigned ? BigInt.asUintN : BigInt.asIntN
+  if (bits === undefined || !exact || wrap(Number(bits || 256), BigInt(text)) !== BigInt(text)) {
     throw wrong('a whole number that fits, in digits')
   }
   return BigInt(text)

@@ -101,7 +101,13 @@ async function pay(payer: Account | undefined, prices: readonly Price[], max: bi
     const { message, signature } = await authorize(payer, asset, price, paymentLifetime)
     const authorization = Object.fromEntries(Object.entries(message).map(([name, value]) => [name, String(value)]))
     const extra = { name: asset.name, version: asset.version }
-    const accepted = { ...price, amount: String(price.amount), scheme: 'exact', maxTimeoutSeconds: paymentLifetime, extra }
+    const accepted = {
+      ...price,
+      amount: String(price.amount),
+      scheme: 'exact',
+      maxTimeoutSeconds: paymentLifetime,
+      extra,
+    }
     const credential = encodePaymentSignatureHeader({ x402Version: 2, accepted, payload: { authorization, signature } })
     return { kind: 'payment', rail: 'x402', credential }
   }

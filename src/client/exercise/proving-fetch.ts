@@ -1,8 +1,8 @@
 import { sha256 } from 'viem/utils'
 import { z } from 'zod'
 import { contentHash } from '../../rights/canonical.js'
-import { Kinds } from '../../rights/kinds.js'
 import { holder } from '../../rights/kinds/holder.js'
+import { Kinds } from '../../rights/kinds.js'
 import { Right } from '../../rights/right.js'
 import { discard } from '../body.js'
 import { type Fetch, readCall } from '../call.js'
@@ -15,7 +15,10 @@ export interface ProvingOptions extends Omit<ProverOptions, 'challenge' | 'reque
   readonly fetch?: Fetch | undefined
 }
 
-const demand = z.object({ conditions: z.array(z.looseObject({ kind: z.string() })).max(32), challenge: holderChallenge })
+const demand = z.object({
+  conditions: z.array(z.looseObject({ kind: z.string() })).max(32),
+  challenge: holderChallenge,
+})
 const mostRemembered = 1000
 
 /**
@@ -31,7 +34,13 @@ export function provingFetch({ kinds = new Kinds(), fetch: send = fetch, ...opti
   return async (input, init) => {
     const { url, method, headers, body, init: rest } = await readCall(input, init)
     const attempt = (more: Record<string, string>, redirect = rest.redirect) =>
-      send(url, { ...rest, method, headers: { ...Object.fromEntries(headers), ...more }, body: body ?? null, ...(redirect && { redirect }) })
+      send(url, {
+        ...rest,
+        method,
+        headers: { ...Object.fromEntries(headers), ...more },
+        body: body ?? null,
+        ...(redirect && { redirect }),
+      })
     const refusal = await attempt({})
     const problem = [401, 403].includes(refusal.status) && !refusal.redirected ? await problemOf(refusal) : undefined
     const asked = /^(proof|condition)_/.test(problem?.code ?? '') ? demand.safeParse(problem?.extra).data : undefined
@@ -43,8 +52,13 @@ export function provingFetch({ kinds = new Kinds(), fetch: send = fetch, ...opti
     // A payment or a key already says who is calling.
     const known = headers.has('payment-signature') || headers.get('authorization')?.includes('scrip_')
     const signs = !known && attached.some(({ needsCaller }) => needsCaller)
-    const signature = signs ? await new Right({ capability: { kind: 'request' }, conditions: [holder()] }).exercise(prover) : []
-    const right = new Right({ capability: { kind: 'request' }, conditions: attached.filter(({ kind }) => kind !== 'holder') })
+    const signature = signs
+      ? await new Right({ capability: { kind: 'request' }, conditions: [holder()] }).exercise(prover)
+      : []
+    const right = new Right({
+      capability: { kind: 'request' },
+      conditions: attached.filter(({ kind }) => kind !== 'holder'),
+    })
     const name = `${method} ${url} ${sha256(request.body)} ${contentHash(right)}`
     // Taken out while in use, so that two like calls at once do not present the same transaction.
     let continuation = unfinished.get(name)

@@ -14,7 +14,12 @@ const longestWait = 120_000
  * Sends a call and waits for it. The signed transaction is noted before it leaves, so a resumed step sends that
  * same one again, and the chain takes it once.
  */
-export async function transact(account: LocalAccount, node: Node, call: ChainCall, step: Step | undefined): Promise<Hex> {
+export async function transact(
+  account: LocalAccount,
+  node: Node,
+  call: ChainCall,
+  step: Step | undefined,
+): Promise<Hex> {
   const noted = typeof step?.hint === 'string' ? (step.hint as Hex) : undefined
   const raw = noted ?? (await sign(account, node, call))
   if (!noted) await step?.note(raw)
@@ -29,20 +34,33 @@ export async function transact(account: LocalAccount, node: Node, call: ChainCal
       throw unmet(`Transaction ${hash} reverted, and did nothing. Find out why before you try again.`)
     }
     if (!receipt) {
-      refusal = await node.request('eth_sendRawTransaction', [raw]).then(() => undefined, (error) => error)
+      refusal = await node.request('eth_sendRawTransaction', [raw]).then(
+        () => undefined,
+        (error) => error,
+      )
       if (/insufficient funds/i.test(String(refusal))) break
     }
     await pause(wait)
   }
-  const cause = /insufficient funds/i.test(String(refusal)) ? `${account.address} cannot pay for it` : 'it is not confirmed yet'
+  const cause = /insufficient funds/i.test(String(refusal))
+    ? `${account.address} cannot pay for it`
+    : 'it is not confirmed yet'
   const detail = `Transaction ${hash}, with nonce ${parseTransaction(raw).nonce ?? 0}, is open: ${cause}. Resume to go on with it.`
   throw new Problem(504, 'outcome_unknown', detail, { transaction: hash })
 }
 
 async function sign(account: LocalAccount, node: Node, { network, to, data, value }: ChainCall): Promise<Hex> {
   const chainId = Number(await node.request<Hex>('eth_chainId', []))
-  if (chainId !== chainIdOf(network)) throw new InputError(`The node for ${network} serves chain ${chainId}. Correct rpcUrls.`)
+  if (chainId !== chainIdOf(network))
+    throw new InputError(`The node for ${network} serves chain ${chainId}. Correct rpcUrls.`)
   const transport = custom({ request: ({ method, params }) => node.request(method, params ?? []) }, { retryCount: 0 })
-  const request = await prepareTransactionRequest(createClient({ transport }), { account, chain: null, chainId, to, data, value })
+  const request = await prepareTransactionRequest(createClient({ transport }), {
+    account,
+    chain: null,
+    chainId,
+    to,
+    data,
+    value,
+  })
   return account.signTransaction(request as Parameters<LocalAccount['signTransaction']>[0])
 }
