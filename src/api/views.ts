@@ -1,4 +1,7 @@
-import type { Config } from '../config/config.js'
+import type { Config, OfferConfig } from '../config/config.js'
+import { voucherTerms } from '../exchange/listings.js'
+import type { Registry } from '../exchange/registry/registry.js'
+import type { Token } from '../ledger/tokens.js'
 import type { Key, Voucher } from '../ledger/vouchers.js'
 import type { Price } from '../values/network.js'
 
@@ -21,20 +24,47 @@ export function keyView(key: Key) {
   return { id, label, creditLimit: amount(creditLimit), spent: amount(spent), ...dates(key) }
 }
 
-export function catalogueView(config: Config) {
-  const priceView = (price: Price) => {
-    const asset = config.chains.find(({ network }) => network === price.network)?.asset
+export function tokenView({ registry: id, tokenId, minted }: Token) {
+  const [network, registry] = id.split('/')
+  return { network, registry, tokenId, minted }
+}
+
+/** All that it takes to accept an offer on chain, and to check what it gives. */
+export function onChainView(config: Config, offer: OfferConfig, registry: Registry | undefined) {
+  if (!offer.onChain || !registry) return null
+  const { network, token, price, shares, only } = offer.onChain
+  const terms = voucherTerms(config, offer)
+  return {
+    only,
+    network,
+    registry: registry.address,
+    call: 'accept(bytes32 offer, address holder)',
+    offer: registry.offers.get(offer.id),
+    issuer: registry.issuer,
+    token: token.address,
+    amount: amount(price),
+    receivers: shares.map((share) => ({ address: share.receiver, amount: amount(share.amount) })),
+    contentHash: terms.contentHash,
+    terms: terms.serialise(),
+  }
+}
+
+export function catalogueView(config: Config, registry?: Registry) {
+  const priceView = (price: Price, token?: { symbol: string; decimals: number }) => {
+    const asset = token ?? config.chains.find(({ network }) => network === price.network)?.asset
     return { ...price, amount: amount(price.amount), symbol: asset?.symbol, decimals: asset?.decimals }
   }
   return {
-    offers: config.offers.map(({ id, description = null, credits, duration, trial, services = null, prices }) => ({
-      id,
-      description,
-      credits: amount(credits),
-      duration: duration === undefined ? null : duration / 1000,
-      trial,
-      services,
-      prices: prices.map(priceView),
+    offers: config.offers.map((offer) => ({
+      id: offer.id,
+      description: offer.description ?? null,
+      credits: amount(offer.credits),
+      duration: offer.duration === undefined ? null : offer.duration / 1000,
+      trial: offer.trial,
+      services: offer.services ?? null,
+      prices: offer.prices.map((price) => priceView(price, offer.onChain?.only ? offer.onChain.token : undefined)),
+      transferable: offer.transferable && registry !== undefined && offer.prices.length > 0,
+      onChain: onChainView(config, offer, registry),
     })),
     services: config.services.map(({ name, description = null, routes }) => ({
       name,
@@ -43,7 +73,7 @@ export function catalogueView(config: Config) {
         method: pattern.method,
         path: pattern.path,
         description,
-        prices: prices.map(priceView),
+        prices: prices.map((price) => priceView(price)),
         credits: credits ? { min: amount(credits.min), max: amount(credits.max) } : null,
       })),
     })),

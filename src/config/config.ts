@@ -107,6 +107,21 @@ export interface OfferConfig {
   readonly services: readonly string[] | undefined
   /** What must hold, in order, before the offer's price. */
   readonly conditions: readonly Condition[]
+  /** Whether its vouchers may change hands on chain. */
+  readonly transferable: boolean
+  /** Absent when it cannot be accepted on chain. */
+  readonly onChain: OnChainSale | undefined
+}
+
+export interface OnChainSale {
+  readonly network: Network
+  /** The zero address is the native coin. */
+  readonly token: Pick<Asset, 'address' | 'symbol' | 'decimals'>
+  readonly price: bigint
+  /** They add up to the price. */
+  readonly shares: readonly { readonly receiver: Address; readonly amount: bigint }[]
+  /** No rail can pay its split or its token, so the offer's `prices` only say what it costs. */
+  readonly only: boolean
 }
 
 export interface Limits {

@@ -3,6 +3,7 @@ import { readConditions } from './conditions.js'
 import type { OfferConfig } from './config.js'
 import type { Draft } from './draft.js'
 import { suggest } from './nearest.js'
+import { readOnChainSale } from './on-chain-sale.js'
 import { offerSchema } from './schema.js'
 
 export function readOffers(draft: Draft, market: Market): OfferConfig[] {
@@ -11,7 +12,7 @@ export function readOffers(draft: Draft, market: Market): OfferConfig[] {
     const path = ['offers', id]
     const typed = draft.read(offerSchema, path)
     if (!typed) return []
-    const { price, credits, duration, trial = false, description } = typed
+    const { price, credits, duration, trial = false, transferable = !trial, description } = typed
     if (price === undefined && !trial) draft.fault([...path, 'price'], 'write a price such as $1, or free')
     if (credits === undefined && duration === undefined) {
       draft.fault(path, 'its vouchers would never run out: write credits, a duration or both')
@@ -24,7 +25,12 @@ export function readOffers(draft: Draft, market: Market): OfferConfig[] {
         `there is no such service: ${suggest(service, known)}`,
       )
     }
-    const prices = readPrices(draft, [...path, 'price'], price, market)
+    const onChain = readOnChainSale(draft, path, typed, market)
+    const { payTo } = market
+    const prices =
+      onChain?.only && payTo
+        ? [{ network: onChain.network, asset: onChain.token.address, amount: onChain.price, payTo }]
+        : readPrices(draft, [...path, 'price'], typed.token ? undefined : price, market)
     return {
       id,
       description,
@@ -32,6 +38,8 @@ export function readOffers(draft: Draft, market: Market): OfferConfig[] {
       credits,
       duration,
       trial,
+      transferable,
+      onChain,
       conditions: readConditions(draft, [...path, 'conditions'], typed.conditions, market),
       services: typed.services && [...new Set(typed.services)],
     }

@@ -191,6 +191,38 @@ export const serviceSchema = section(
 
 const servicesRemedy = 'name at least one service, or leave services out to cover them all'
 
+const tokenRemedy = "write native, or the token's address, symbol and decimals"
+
+const tokenSchema = z.union(
+  [
+    choice('native'),
+    section(
+      {
+        address: address.describe("The ERC-20 token's contract."),
+        symbol: scalar((typed) => (/^[A-Za-z][A-Za-z\d.]{0,19}$/.test(typed) ? typed : refuse(tokenRemedy)), {
+          remedy: tokenRemedy,
+        }).describe('The unit that the price may name.'),
+        decimals: integer(0, 36).describe('How many decimal places the token has.'),
+      },
+      tokenRemedy,
+    ),
+  ],
+  { error: tokenRemedy },
+)
+
+const shareRemedy = 'write a percentage above zero with up to two decimal places, such as 12.5%'
+
+/** In hundredths of a percent. */
+const share = scalar(
+  (typed) => {
+    const [, percent, fraction = ''] = /^(\d{1,3})(?:\.(\d{1,2}))? ?%?$/.exec(typed) ?? []
+    return Number(`${percent}${fraction.padEnd(2, '0')}`) || refuse(shareRemedy)
+  },
+  { remedy: shareRemedy, pattern: String.raw`[\d.]+ ?%?`, also: { type: 'number', exclusiveMinimum: 0 } },
+)
+
+const receiverKey = z.string().regex(/^0x[\da-fA-F]{40}$/, { error: 'write an address: 0x and 40 hexadecimal digits' })
+
 export const offerSchema = section(
   {
     price: price.optional().describe('What the voucher costs, or free. A trial with no price is free.'),
@@ -200,6 +232,13 @@ export const offerSchema = section(
     services: oneOrMore(scalar(String, { remedy: servicesRemedy }), servicesRemedy)
       .optional()
       .describe('The services that the voucher covers. The default is all of them.'),
+    transferable: flag.optional().describe('Whether the voucher may change hands on chain. It may, unless a trial.'),
+    receivers: someOf(receiverKey, share, 'write each receiver under it as address: percent')
+      .optional()
+      .describe('Who is paid, in percent, in place of payTo. The offer is then sold only on chain.'),
+    token: tokenSchema
+      .optional()
+      .describe("native, or an ERC-20, in place of the chain's asset. The offer is then sold only on chain."),
     description,
     conditions: conditionsSchema,
   },

@@ -1,18 +1,35 @@
 import type { Hold } from '../ledger/hold.js'
+import type { Mint } from '../ledger/tokens.js'
 import type { Voucher } from '../ledger/vouchers.js'
 import type { VoucherCapability } from '../rights/capability.js'
-import type { Address } from '../values/address.js'
+import type { Address, Hex } from '../values/address.js'
 import { newId } from '../values/id.js'
 import { mintKey } from './keys.js'
+import { hashOf, issuedTokenId, noTrial } from './registry/ids.js'
 
 /** A voucher that a hold carries, and the only copy of its key. */
 export type Grant = NonNullable<Hold['grant']> & { readonly secret: string }
 
-export function prepareGrant(terms: VoucherCapability, holder: Address, now: number): Grant {
+/** What one sale adds to an offer's terms. */
+export interface Sale {
+  /** Who holds the voucher, when that need not be the buyer. */
+  readonly holder?: Address | undefined
+  /** Where the voucher is minted once it is paid for. */
+  readonly token?: TokenTerms | undefined
+}
+
+interface TokenTerms {
+  readonly registry: string
+  readonly issuer: Address
+  readonly contentHash: Hex
+  readonly transferable: boolean
+}
+
+export function prepareGrant(terms: VoucherCapability & Sale, buyer: Address, now: number): Grant {
   const voucher: Voucher = {
     id: newId('vch', now),
     offer: terms.offer,
-    holder,
+    holder: terms.holder ?? buyer,
     services: terms.services,
     granted: terms.credits,
     credits: terms.credits,
@@ -20,5 +37,20 @@ export function prepareGrant(terms: VoucherCapability, holder: Address, now: num
     expiresAt: terms.duration === undefined ? undefined : now + terms.duration,
     revokedAt: undefined,
   }
-  return { voucher, trial: terms.trial, ...mintKey(voucher.id, now) }
+  const mint = terms.token && mintOf(voucher, terms.token, terms.trial)
+  return { voucher, trial: terms.trial, gift: voucher.holder !== buyer, mint, ...mintKey(voucher.id, now) }
+}
+
+function mintOf(voucher: Voucher, { issuer, ...terms }: TokenTerms, trial: boolean): Mint {
+  const serial = hashOf(voucher.id)
+  return {
+    ...terms,
+    tokenId: String(issuedTokenId(issuer, serial)),
+    serial,
+    holder: voucher.holder,
+    trial: trial ? hashOf(voucher.offer) : noTrial,
+    issuedAt: Math.floor(voucher.createdAt / 1000),
+    expiresAt: Math.floor((voucher.expiresAt ?? 0) / 1000),
+    credits: String(voucher.granted ?? 0n),
+  }
 }

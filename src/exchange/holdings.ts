@@ -1,5 +1,6 @@
+import { type Token, tokenOf } from '../ledger/tokens.js'
 import { usedUp } from '../ledger/uses.js'
-import type { Key, Voucher } from '../ledger/vouchers.js'
+import { type Key, type Voucher, voucherNotFound } from '../ledger/vouchers.js'
 import { challengeUse } from '../rights/condition.js'
 import type { HolderProof } from '../rights/proof.js'
 import { isId } from '../values/id.js'
@@ -45,7 +46,13 @@ export class Holdings {
     if (bearer && (id === 'current' || id === bearer.voucher.id)) return bearer.voucher
     const voucher = !bearer && isId(id) ? await this.#exchange.ledger.vouchers.get(id) : undefined
     if (voucher?.holder === address) return voucher
-    throw new Problem(404, 'voucher_not_found', 'You have no voucher with this id. Check the id and the credential.')
+    throw voucherNotFound()
+  }
+
+  async token(voucherId: string): Promise<Token> {
+    const token = await tokenOf(this.#exchange.ledger.store, (await this.voucher(voucherId)).id)
+    if (token) return token
+    throw new Problem(404, 'token_not_found', 'This voucher is not on chain: it was free, or sold with no registry.')
   }
 
   async keys(voucherId: string): Promise<Key[]> {
@@ -59,7 +66,7 @@ export class Holdings {
       throw new Problem(400, 'malformed_request', 'expiresAt is in the past. Give a time to come, or none.')
     }
     const minted = mintKey(voucher.id, now(), { ...terms, parent: this.#buyer.bearer?.key.id })
-    await ledger.vouchers.addKey(minted.key)
+    await ledger.vouchers.addKey(minted.key, voucher.holder)
     return minted
   }
 

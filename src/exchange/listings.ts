@@ -10,6 +10,7 @@ import { timeWindow } from '../rights/kinds/time-window.js'
 import type { ParameterRules } from '../rights/parameters.js'
 import { Right } from '../rights/right.js'
 import type { Price } from '../values/network.js'
+import type { Sale } from './grant.js'
 
 /** One thing that is for sale: a route or an offer. */
 export interface Listing<C extends RouteCapability | VoucherCapability = RouteCapability | VoucherCapability> {
@@ -59,14 +60,24 @@ export function listRoute(config: Config, service: ServiceConfig, route: RouteCo
   }
 }
 
-export function listOffer(config: Config, offer: OfferConfig): Listing<VoucherCapability> {
-  const { id, description, prices, duration, services, trial } = offer
-  const capability = { kind: 'voucher', offer: id, credits: offer.credits, duration, services, trial } as const
+function voucherCapability({ id, credits, duration, services, trial }: OfferConfig): VoucherCapability {
+  return { kind: 'voucher', offer: id, credits, duration, services, trial }
+}
+
+/** What an offer's vouchers give, whoever holds them and whatever they cost. A token records its content hash. */
+export function voucherTerms(config: Config, offer: OfferConfig): Instrument<VoucherCapability> {
+  const rights = [new Right({ capability: voucherCapability(offer) })]
+  return new Instrument({ description: offer.description, issuer: config.payTo, rights })
+}
+
+export function listOffer(config: Config, offer: OfferConfig, sale: Sale = {}): Listing<VoucherCapability> {
+  const { id, description, prices } = offer
+  const capability = { ...voucherCapability(offer), ...sale }
   // A payment says who the buyer is. With none, the buyer has to.
   const takesSignature = prices.length === 0
-  const rights = [
-    new Right({ description, capability, conditions: openConditions(offer.conditions, prices, takesSignature) }),
-  ]
+  const conditions = openConditions(offer.conditions, prices, takesSignature)
+  // A payment here would pass by the offer's receivers.
+  const rights = offer.onChain?.only ? [] : [new Right({ description, capability, conditions })]
   const instrument = new Instrument({ description, issuer: config.payTo, rights })
   const unused = { credits: undefined, parameters: undefined, offers: [], deferred: false, workTime: 0 }
   return {

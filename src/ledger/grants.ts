@@ -2,10 +2,15 @@ import { Problem } from '../values/problem.js'
 import type { Row, Sql } from './engines/engine.js'
 import type { Desk, Hold } from './hold.js'
 import { creditUnit, type Entry, post } from './journal.js'
+import { queueMints } from './tokens.js'
 import { insertKeys, type Key } from './vouchers.js'
 
+export function trialName(offer: string, holder: string): string {
+  return `${offer}/${holder}`
+}
+
 function trialOf({ grant }: Hold): string | undefined {
-  return grant?.trial ? `${grant.voucher.offer}/${grant.voucher.holder}` : undefined
+  return grant?.trial ? trialName(grant.voucher.offer, grant.voucher.holder) : undefined
 }
 
 /** Writes each hold's voucher, not yet active, and so refuses a second trial before anything is paid for it. */
@@ -29,12 +34,14 @@ export async function grantDesk(sql: Sql, holds: readonly Hold[]): Promise<Desk 
       if (trial) taken.add(trial)
       const { id, offer, holder, services, granted = null, createdAt, expiresAt = null } = hold.grant.voucher
       const scope = services ? JSON.stringify(services) : null
-      vouchers.push([id, hold.id, 0, offer, holder, scope, granted, granted, trial, createdAt, expiresAt])
-      keys.push(hold.grant.key)
+      const mint = hold.grant.mint ? JSON.stringify(hold.grant.mint) : null
+      vouchers.push([id, hold.id, 0, offer, holder, scope, granted, granted, trial, createdAt, expiresAt, mint])
+      if (!hold.grant.gift) keys.push(hold.grant.key)
     },
     async save() {
       await sql.each(
-        `INSERT INTO vouchers (id, charge, active, offer, holder, services, granted, credits, trial, created_at, expires_at)
+        `INSERT INTO vouchers
+           (id, charge, active, offer, holder, services, granted, credits, trial, created_at, expires_at, mint)
          VALUES ?`,
         vouchers,
       )
@@ -45,10 +52,15 @@ export async function grantDesk(sql: Sql, holds: readonly Hold[]): Promise<Desk 
 
 export async function activateGrants(sql: Sql, at: number, vouchers: readonly string[]): Promise<void> {
   if (vouchers.length === 0) return
-  const rows = await sql.all<{ id: string; charge: string; offer: string; granted: string | null }>(
-    'UPDATE vouchers SET active = 1 WHERE id IN ? AND active = 0 RETURNING id, charge, offer, granted',
-    [vouchers],
-  )
+  const rows = await sql.all<{
+    id: string
+    charge: string
+    offer: string
+    granted: string | null
+    mint: string | null
+  }>('UPDATE vouchers SET active = 1 WHERE id IN ? AND active = 0 RETURNING id, charge, offer, granted, mint', [
+    vouchers,
+  ])
   const entries = rows.map(
     (row): Entry => ({
       id: `${row.charge}.grant`,
@@ -61,6 +73,10 @@ export async function activateGrants(sql: Sql, at: number, vouchers: readonly st
     }),
   )
   await post(sql, at, entries)
+  await queueMints(
+    sql,
+    rows.flatMap(({ id, mint }) => (mint === null ? [] : { id, mint })),
+  )
 }
 
 export async function dropGrants(sql: Sql, vouchers: readonly string[]): Promise<void> {

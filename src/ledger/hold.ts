@@ -2,6 +2,7 @@ import type { Use } from '../rights/condition.js'
 import type { Address } from '../values/address.js'
 import type { Price } from '../values/network.js'
 import type { Problem } from '../values/problem.js'
+import type { Mint } from './tokens.js'
 import type { Key, Voucher } from './vouchers.js'
 
 /** Everything that one call reserves. It is placed whole or not at all. */
@@ -13,11 +14,20 @@ export interface Hold {
   readonly credits?: CreditClaim | undefined
   readonly payment?: PaymentClaim | undefined
   /** A voucher that comes alive in the same commit as the charge. */
-  readonly grant?: { readonly voucher: Voucher; readonly key: Key; readonly trial: boolean } | undefined
+  readonly grant?: PendingGrant | undefined
   /** What the call's proofs use up. A released hold gives them back. */
   readonly uses?: readonly Use[] | undefined
   /** Present when the call carries an idempotency key. */
   readonly attempt?: { readonly id: string; readonly request: string } | undefined
+}
+
+interface PendingGrant {
+  readonly voucher: Voucher
+  readonly key: Key
+  readonly trial: boolean
+  /** It is for someone other than its buyer, so its key is not kept. */
+  readonly gift?: boolean
+  readonly mint?: Mint | undefined
 }
 
 export interface CreditClaim {

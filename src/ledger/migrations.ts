@@ -131,7 +131,7 @@ const migrations: readonly Migration[] = [
       voucher ${id} PRIMARY KEY, registry ${id} NOT NULL, token_id ${id} NOT NULL, minted ${integer} NOT NULL,
       used ${integer} NOT NULL, revoked ${integer} NOT NULL, moved_at ${integer} NOT NULL
     ) ${compact};
-    CREATE UNIQUE INDEX tokens_by_id ON tokens (registry, token_id);
+    CREATE UNIQUE INDEX tokens_by_id ON tokens (token_id, registry);
 
     -- The token that a voucher is to have, until it is active.
     ALTER TABLE vouchers ADD COLUMN mint TEXT;

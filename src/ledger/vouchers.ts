@@ -118,8 +118,11 @@ export class Vouchers {
     return (await this.#store.read<KeyRow>(text, [voucher, this.#store.now()])).map(toKey)
   }
 
-  async addKey(key: Key): Promise<void> {
+  /** `holder` is who asked for it, since the voucher may have been transferred after that was checked. */
+  async addKey(key: Key, holder?: Address): Promise<void> {
     const problem = await this.#store.commits.write([key.voucher], async (sql) => {
+      const held = 'SELECT 1 FROM vouchers WHERE id = ? AND holder = ?'
+      if (holder && (await sql.all(held, [key.voucher, holder])).length === 0) return voucherNotFound()
       const live = await sql.all<{ id: string }>(
         'SELECT id FROM keys WHERE voucher = ? AND revoked_at IS NULL AND (expires_at IS NULL OR expires_at > ?)',
         [key.voucher, key.createdAt],
@@ -149,6 +152,10 @@ export class Vouchers {
       return (await sql.all<KeyRow>('SELECT * FROM keys WHERE voucher = ? AND id = ?', [voucher, id])).map(toKey)[0]
     })
   }
+}
+
+export function voucherNotFound(): Problem {
+  return new Problem(404, 'voucher_not_found', 'You have no voucher with this id. Check the id and the credential.')
 }
 
 export function keyRevoked(): Problem {

@@ -33,6 +33,18 @@ const rules = [
     query: `SELECT vouchers.id FROM vouchers JOIN refunds ON refunds.payment = vouchers.charge WHERE revoked_at IS NULL`,
   },
   {
+    code: 'token_unexplained',
+    detail: 'It has a token, but is not an active voucher.',
+    query: `SELECT voucher AS id FROM tokens
+      WHERE NOT EXISTS (SELECT 1 FROM vouchers WHERE vouchers.id = tokens.voucher AND active = 1)`,
+  },
+  {
+    code: 'voucher_unpaid',
+    detail: 'It is booked as accepted on chain, but has no token.',
+    query: `SELECT id FROM vouchers WHERE charge LIKE 'acc%'
+      AND NOT EXISTS (SELECT 1 FROM tokens WHERE tokens.voucher = vouchers.id)`,
+  },
+  {
     code: 'refund_unexplained',
     detail: 'It has a refund, but is not a settled payment.',
     query: `SELECT payment AS id FROM refunds
