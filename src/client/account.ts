@@ -1,4 +1,4 @@
-import type { TypedDataDefinition } from 'viem'
+import type { TransactionSerializableEIP1559, TypedDataDefinition } from 'viem'
 import { privateKeyToAccount } from 'viem/accounts'
 import type { Address, Hex } from '../values/address.js'
 import { InputError, Problem } from '../values/problem.js'
@@ -8,6 +8,8 @@ export interface Account {
   readonly address: Address
   signTypedData(definition: TypedDataDefinition): Promise<Hex>
   signMessage(request: { message: string }): Promise<Hex>
+  /** Needed only to accept an offer on chain. */
+  signTransaction?(transaction: TransactionSerializableEIP1559): Promise<Hex>
 }
 
 /** Reads a private key, with or without `0x`. No error repeats it. */

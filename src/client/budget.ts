@@ -28,8 +28,8 @@ export class Budget {
     return this.#limit === undefined ? undefined : this.#limit - this.#spent
   }
 
-  /** Counts `cost`, then signs. `subject` names the call in a refusal. */
-  async spend(cost: bigint, subject: string, sign: () => Promise<Authorization>): Promise<Authorization> {
+  /** Counts `cost`, or refuses it. `subject` names the call in a refusal. What it returns takes the cost off again. */
+  async count(cost: bigint, subject: string): Promise<() => void> {
     const fault = this.#covers(cost) ? undefined : await this.reconcile().catch(messageOf)
     if (!this.#covers(cost)) {
       const left = `${formatDollars(this.remaining ?? 0n)} of the budget is left`
@@ -37,12 +37,20 @@ export class Budget {
       throw new Problem(402, 'over_budget', fault ? `${detail} ${fault}` : detail)
     }
     this.#spent += cost
+    return () => {
+      this.#spent -= cost
+    }
+  }
+
+  /** Counts `cost`, then signs. */
+  async spend(cost: bigint, subject: string, sign: () => Promise<Authorization>): Promise<Authorization> {
+    const uncount = await this.count(cost, subject)
     try {
       const authorization = await sign()
       if (this.#viewChain) this.#unredeemed.set(authorization, cost)
       return authorization
     } catch (error) {
-      this.#spent -= cost
+      uncount()
       throw error
     }
   }

@@ -11,6 +11,7 @@ import { answerOf, deliver } from './delivery.js'
 import { type Amount, oneDollar, readDollars } from './dollars.js'
 import { type Holdings, holdings } from './holdings.js'
 import { type LineOptions, readLine } from './line.js'
+import { OnChainWallet } from './on-chain.js'
 import { follow } from './redirects.js'
 import { HeldVouchers } from './voucher-calls.js'
 import { type VoucherStore, vouchersInMemory } from './voucher-store.js'
@@ -30,7 +31,7 @@ export interface BuyerOptions extends LineOptions {
   readonly assets?: readonly ListedAsset[] | undefined
   /** The default keeps keys in memory. */
   readonly vouchers?: VoucherStore | undefined
-  /** A node that the buyer trusts. With it, payments that expired unused come back to the budget. */
+  /** A node that the buyer trusts. With it, offers can be accepted on chain, and unused payments are reclaimed. */
   readonly rpcUrl?: string | undefined
 }
 
@@ -65,7 +66,9 @@ export function createBuyer(options: BuyerOptions = {}): Buyer {
     options.budget === undefined ? undefined : readDollars('budget', options.budget),
     node && (() => viewChain(node, line.fetch)),
   )
-  const wallet = new Wallet(line, account, payableAssets(options.assets, options.networks), budget)
+  const assets = payableAssets(options.assets, options.networks)
+  const wallet = new Wallet(line, account, assets, budget)
+  const onChain = new OnChainWallet({ line, account, node, assets, networks: options.networks, budget })
   const store = options.vouchers ?? vouchersInMemory()
   const held = address && new HeldVouchers(line, store, address)
 
@@ -98,7 +101,7 @@ export function createBuyer(options: BuyerOptions = {}): Buyer {
       return budget.remaining
     },
     reconcile: () => budget.reconcile(),
-    ...holdings({ line, account, wallet, store, cap }),
+    ...holdings({ line, account, wallet, onChain, store, cap }),
   }
 }
 

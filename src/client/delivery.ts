@@ -122,7 +122,7 @@ function retryAfter(response: Response | undefined): number {
 }
 
 /** Ends early on an abort. */
-function pause(milliseconds: number, signal: AbortSignal | null | undefined): Promise<void> {
+export function pause(milliseconds: number, signal: AbortSignal | null | undefined): Promise<void> {
   return new Promise((resolve) => {
     const end = () => {
       clearTimeout(timer)

@@ -1,4 +1,5 @@
 import { z } from 'zod'
+import { bytes32, evmNetwork } from '../rights/terms.js'
 import { addressPattern, toAddress } from '../values/address.js'
 import type { Network } from '../values/network.js'
 
@@ -24,6 +25,18 @@ const price = z.object({
   payTo: address,
 })
 
+const onChainOffer = z.object({
+  only: z.boolean(),
+  network: evmNetwork,
+  registry: address,
+  offer: bytes32,
+  issuer: address,
+  token: address,
+  amount: units,
+  receivers: z.array(z.object({ address, amount: units })),
+  contentHash: bytes32,
+})
+
 const offer = z.object({
   id: z.string(),
   description: z.string().nullable(),
@@ -32,6 +45,8 @@ const offer = z.object({
   trial: z.boolean(),
   services: z.array(z.string()).nullable(),
   prices: z.array(price).default([]),
+  transferable: z.boolean().default(false),
+  onChain: onChainOffer.nullable().default(null),
 })
 
 export const voucher = z.object({
@@ -57,7 +72,7 @@ export const keyRecord = z.object({
 })
 
 export const catalogue = z.object({ offers: z.array(offer) })
-export const purchase = z.object({ voucher, key })
+export const purchase = z.object({ voucher, key: key.nullable() })
 export const voucherPage = z.object({ vouchers: z.array(voucher), next: z.string().nullable() })
 export const keyList = z.object({ keys: z.array(keyRecord) })
 export const newKey = keyRecord.extend({ key })
@@ -71,6 +86,9 @@ export const holderChallenge = z.object({
 
 /** `duration` is in seconds. A free offer has no `prices`. `services` is null for all of them. */
 export type Offer = z.output<typeof offer>
+
+/** How to accept an offer in its registry. `token` is the zero address for the native coin. */
+export type OnChainOffer = z.output<typeof onChainOffer>
 
 /** `credits` is what is left, or null on a voucher limited by time alone. */
 export type Voucher = z.output<typeof voucher>

@@ -1,17 +1,23 @@
 import { assetOf, costOf, payableAssets } from '../../client/assets.js'
 import { readUrl } from '../../client/call.js'
 import type { Offer } from '../../client/index.js'
+import { readAddress, type TokenCap } from '../../client/on-chain.js'
 import { printable } from '../../client/printable.js'
 import { formatMoney } from '../../values/money.js'
 import type { Network } from '../../values/network.js'
 import { InputError, Problem } from '../../values/problem.js'
 import { print } from '../output.js'
-import { openBuyer, readAmountFlag, readNetworkFlag, requireWallet } from './environment.js'
+import { openBuyer, readAmountFlag, readCountFlag, readNetworkFlag, requireWallet } from './environment.js'
 import { describeBalance, describeEnd, describeReceipt, formatCredits, quoted, table } from './text.js'
 
 export interface BuyOptions {
   readonly max?: string
   readonly network?: string
+  readonly holder?: string
+  readonly onChain?: boolean
+  readonly token?: string
+  readonly maxUnits?: string
+  readonly idempotencyKey?: string
   readonly json?: boolean
 }
 
@@ -20,6 +26,8 @@ export async function buy(typed: string, named: string | undefined, options: Buy
   const id = offerIdOf(pathname, named)
   const networks = readNetworkFlag(options.network)
   const typedMax = readAmountFlag('--max', options.max)
+  const holder = options.holder === undefined ? undefined : readAddress('--holder', options.holder)
+  const token = readTokenFlags(options)
   const buyer = openBuyer({ networks })
   if (id === undefined) {
     const offers = await buyer.offers(origin)
@@ -28,18 +36,37 @@ export async function buy(typed: string, named: string | undefined, options: Buy
 
   requireWallet('A voucher needs a holder')
   const max = typedMax ?? listedCost(origin, id, await buyer.offers(origin), networks)
-  const { voucher, key, receipt } = await buyer.accept(origin, id, { max }).catch((error: unknown) => {
-    if (!(error instanceof Problem) || !['outcome_unknown', 'answer_cut_short'].includes(error.code)) throw error
-    const advice = `Before buying again, look for the voucher with: scrip vouchers ${origin}`
-    throw new Problem(error.status, error.code, `${error.message} ${advice}`)
-  })
+  const { onChain, idempotencyKey } = options
+  const bought = await buyer
+    .accept(origin, id, { max, holder, token, onChain, idempotencyKey })
+    .catch((error: unknown) => {
+      if (!(error instanceof Problem) || !['outcome_unknown', 'answer_cut_short'].includes(error.code)) throw error
+      const advice = `Before buying again, look for the voucher with: scrip vouchers ${origin}`
+      throw new Problem(error.status, error.code, `${error.message} ${advice}`)
+    })
+  const { voucher, key, receipt, minted } = bought
+  const summary =
+    bought.key === null
+      ? `held by ${voucher.holder}`
+      : `${describeBalance(bought.voucher)}, ${describeEnd(bought.voucher)}`
   const lines = [
-    printable(`Voucher ${voucher.id}: ${describeBalance(voucher)}, ${describeEnd(voucher)}`),
+    printable(`Voucher ${voucher.id}: ${summary}`),
+    ...(minted
+      ? [`Token ${minted.tokenId}, ${minted.transaction ? `transaction ${minted.transaction}` : 'paid for earlier'}`]
+      : []),
     ...(receipt && buyer.spent > 0n ? [describeReceipt(receipt, buyer.spent)] : []),
-    `Key: ${key}`,
-    `It is stored, and scrip call will use it at ${origin}.`,
+    ...(key === null
+      ? [`Its holder gets a key with: scrip vouchers recover ${origin} ${quoted(voucher.id)}`]
+      : [`Key: ${key}`, `It is stored, and scrip call will use it at ${origin}.`]),
   ]
-  print(options, { voucher, key, receipt: receipt ?? null }, lines.join('\n'))
+  print(options, { voucher, key, receipt: receipt ?? null, minted }, lines.join('\n'))
+}
+
+function readTokenFlags({ token, maxUnits }: BuyOptions): TokenCap | undefined {
+  const max = readCountFlag('--max-units', maxUnits)
+  if (token === undefined && max === undefined) return undefined
+  if (token === undefined || max === undefined) throw new InputError('--token and --max-units go together: give both')
+  return { address: token === 'native' ? token : readAddress('--token', token), max }
 }
 
 function offerIdOf(pathname: string, named: string | undefined): string | undefined {
@@ -84,13 +111,14 @@ function describeOffers(origin: string, offers: readonly Offer[]): string {
   return `${table([heading, ...rows])}\n\nBuy one with: scrip buy ${origin} ${quoted(offers[0]?.id ?? '')}`
 }
 
-function describePrices({ prices, trial }: Offer): string {
+function describePrices({ prices, trial, onChain }: Offer): string {
   const assets = payableAssets()
   const amounts = prices.map((price) => {
     const asset = assetOf(price, assets)
-    return `${asset ? formatMoney(price.amount, asset) : `${price.amount} units of ${price.asset}`} on ${price.network}`
+    const token = BigInt(price.asset) === 0n ? 'the native coin' : price.asset
+    return `${asset ? formatMoney(price.amount, asset) : `${price.amount} units of ${token}`} on ${price.network}`
   })
-  return `${amounts.join(' or ') || 'free'}${trial ? ', once' : ''}`
+  return `${amounts.join(' or ') || 'free'}${trial ? ', once' : ''}${onChain?.only ? ', on chain only' : ''}`
 }
 
 function formatSeconds(seconds: number): string {
