@@ -24,6 +24,37 @@ test('a stream that keeps breaking is run again three times for its one charge, 
   expect(await scene.query('SELECT id FROM owed')).toHaveLength(1)
 })
 
+test('work cannot be put off, by losing its answer, until after its right has ended', async () => {
+  const until = new Date(Date.now() + 60_000).toISOString()
+  const scene = await openScene(chain, {
+    routes: { 'GET /paid/*': { price: '$0.001', conditions: [{ kind: 'timeWindow', until }] } },
+  })
+  scene.upstream.handler = (incoming, response) =>
+    response.write('begun', () => setTimeout(() => incoming.socket.destroy(), 20))
+  const order = await scene.order()
+  await (await order.request()).arrayBuffer().catch(() => {})
+  scene.skip(600_000)
+  expect([(await order.insist()).status, scene.upstream.seen.length]).toEqual([410, 1])
+})
+
+test('a rerun that breaks off does not make a debt of a call that was served', async () => {
+  const scene = await openScene(chain, { config: { limits: { storedAnswerSize: 2 } } })
+  scene.upstream.handler = (_incoming, response) => response.write('begun')
+  const order = await scene.order()
+  await (await order.request()).body.cancel()
+  scene.upstream.handler = (incoming, response) =>
+    response.write('begun', () => setTimeout(() => incoming.socket.destroy(), 20))
+  await expect
+    .poll(() =>
+      order.send().then(
+        ({ status }) => status,
+        () => 'broken',
+      ),
+    )
+    .toBe(410)
+  expect([scene.upstream.seen.length, await scene.query('SELECT id FROM owed')]).toEqual([4, []])
+})
+
 test('a rerun that the service fails does not count', async () => {
   const scene = await openScene(chain)
   scene.upstream.handler = (incoming, response) =>

@@ -1,15 +1,14 @@
-import { hash, timingSafeEqual } from 'node:crypto'
 import { z } from 'zod'
 import { admitReader } from '../exchange/documents/access.js'
 import { type Shelved, unavailable } from '../exchange/documents/library.js'
 import { bytes32 } from '../rights/terms.js'
 import type { Visit } from '../transports/http/counter.js'
-import { bearerToken } from '../transports/http/credentials.js'
 import type { Hex } from '../values/address.js'
 import { parseJson } from '../values/json.js'
 import { parseMoney } from '../values/money.js'
 import { InputError, Problem } from '../values/problem.js'
 import { didOf, largestDocument, parseDid, sealedSize } from '../values/sealed-file.js'
+import { requireAdmin } from './admin.js'
 import { type Api, type ApiParts, answered, ownBodyLimit } from './api.js'
 
 const manuscript = z.strictObject({
@@ -24,12 +23,9 @@ const completion = z.strictObject({ contentHash: bytes32 })
 export function documentRoutes(api: Api, { exchange, counter, adminToken }: ApiParts): void {
   const { library, config } = exchange
 
-  function requireAdmin({ request }: Visit): void {
+  function requirePublisher(visit: Visit): void {
     library.market()
-    const token = bearerToken(request.headers)
-    const digest = (text: string) => hash('sha256', text, 'buffer')
-    if (token && adminToken && timingSafeEqual(digest(token), digest(adminToken))) return
-    throw new Problem(401, 'admin_token_required', "Send the exchange's SCRIP_ADMIN_TOKEN as a bearer token.")
+    requireAdmin(visit, adminToken)
   }
 
   async function bodyOf<T>(visit: Visit, schema: z.ZodType<T>): Promise<T> {
@@ -62,7 +58,7 @@ export function documentRoutes(api: Api, { exchange, counter, adminToken }: ApiP
   }
 
   api.post('/v1/documents', async (context) => {
-    requireAdmin(context.env)
+    requirePublisher(context.env)
     const { price, ...rest } = await bodyOf(context.env, manuscript)
     const begin = () => library.begin({ ...rest, price: parseMoney(price) })
     const { id, key } = await refusing(`The price ${JSON.stringify(price)}`, begin)
@@ -70,7 +66,7 @@ export function documentRoutes(api: Api, { exchange, counter, adminToken }: ApiP
   })
 
   api.put('/v1/documents/:did/parts/:part{[0-9]{1,9}}', async (context) => {
-    requireAdmin(context.env)
+    requirePublisher(context.env)
     const [id, part] = [await idIn(context.req.param('did')), Number(context.req.param('part'))]
     const { offset, length } = await library.part(id, part)
     const source = counter.call(context.env, length).body.source() ?? []
@@ -79,7 +75,7 @@ export function documentRoutes(api: Api, { exchange, counter, adminToken }: ApiP
   })
 
   api.put('/v1/documents/:did', async (context) => {
-    requireAdmin(context.env)
+    requirePublisher(context.env)
     const { contentHash } = await bodyOf(context.env, completion)
     return context.json(await listingOf(await library.publish(await idIn(context.req.param('did')), contentHash)))
   })

@@ -1,9 +1,8 @@
-import { hash, timingSafeEqual } from 'node:crypto'
 import type { Visit } from '../transports/http/counter.js'
-import { bearerToken } from '../transports/http/credentials.js'
 import { within } from '../values/clock.js'
 import { isLoopback } from '../values/loopback.js'
 import { Problem } from '../values/problem.js'
+import { requireAdmin } from './admin.js'
 import type { Api, ApiParts } from './api.js'
 
 const checkTime = 2000
@@ -28,9 +27,7 @@ export function statusRoutes(api: Api, { exchange, metrics, adminToken }: ApiPar
   })
 
   api.get('/metrics', async (context) => {
-    if (!isLocal(context.env) && !isAdmin(context.env, adminToken)) {
-      throw new Problem(401, 'admin_token_required', 'Send SCRIP_ADMIN_TOKEN as a bearer token.')
-    }
+    if (!isLocal(context.env)) requireAdmin(context.env, adminToken)
     return context.text(await metrics.text(), 200, { 'content-type': metrics.contentType })
   })
 }
@@ -51,10 +48,4 @@ function isLocal({ request: { socket, headers } }: Visit): boolean {
   const relayed = ['x-forwarded-for', 'forwarded', 'x-real-ip', 'origin'].some((name) => name in headers)
   const host = (headers.host ?? 'localhost').replace(/:\d+$/, '')
   return !relayed && isLoopback(socket.remoteAddress ?? '') && isLoopback(host)
-}
-
-function isAdmin({ request }: Visit, adminToken: string | undefined): boolean {
-  const token = bearerToken(request.headers)
-  if (token === undefined || adminToken === undefined) return false
-  return timingSafeEqual(hash('sha256', token, 'buffer'), hash('sha256', adminToken, 'buffer'))
 }

@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import type { Condition, Tagged } from '../rights/condition.js'
-import { type ParameterRules, parameterKey } from '../rights/parameters.js'
+import { type ParameterRules, sameParameter } from '../rights/parameters.js'
 import { parseAddress } from '../values/address.js'
 import { parseMoney, toUnits } from '../values/money.js'
 import { InputError, messageOf } from '../values/problem.js'
@@ -53,9 +53,9 @@ export function readParameters(
   for (const [name, { required, locked, default: fallback }] of Object.entries(typed ?? {})) {
     const given = [required || undefined, locked, fallback].filter((each) => each !== undefined)
     if (given.length !== 1) draft.faultOfKey([...path, name], `a parameter has one rule: ${ruleRemedy}`)
-    if (seen.has(parameterKey(name)))
+    if ([...seen].some((earlier) => sameParameter(earlier, name)))
       draft.faultOfKey([...path, name], 'some servers take it for an earlier one: keep one')
-    seen.add(parameterKey(name))
+    seen.add(name)
   }
   return seen.size > 0 ? (typed ?? undefined) : undefined
 }

@@ -22,11 +22,7 @@ import { treeOfYaml } from './yaml-tree.js'
  */
 export function parseConfig(
   source: string | Uint8Array | object,
-  {
-    file = 'config',
-    env = process.env,
-    kinds,
-  }: { file?: string; env?: Environment; kinds?: Kinds | undefined } = {},
+  { file = 'config', env = process.env, kinds }: { file?: string; env?: Environment; kinds?: Kinds | undefined } = {},
 ): Config {
   const faults = new Faults(file)
   const isText = typeof source === 'string' || source instanceof Uint8Array

@@ -1,5 +1,6 @@
 import { attemptInProgress } from '../ledger/attempts.js'
 import type { Receipt } from '../ledger/hold.js'
+import { timeOf } from '../values/id.js'
 import { Problem } from '../values/problem.js'
 import { admit, type Clearance } from './admit.js'
 import { identify, signerOf } from './buyer.js'
@@ -20,6 +21,8 @@ export interface Admission {
   /** What the buyer is told if the service fails. */
   readonly waived: Waiver | undefined
 }
+
+const promptRetry = 300_000
 
 /**
  * Runs `work` once it is paid for. Work that fails costs the buyer nothing.
@@ -90,6 +93,13 @@ async function readmit(
 ): Promise<Reservation> {
   if (listing.capability.kind === 'voucher') {
     const detail = 'The voucher was issued, but its key was not kept. Prove your address to make a new key.'
+    throw new Problem(410, 'answer_not_stored', detail, { receipt })
+  }
+  // A rerun checks no condition, so it must not let a buyer put work off until a right has ended.
+  const now = exchange.now()
+  const mayHaveEnded = listing.conditions.length > 0 || now >= (buyer?.bearer?.voucher.expiresAt ?? now + 1)
+  if (mayHaveEnded && now > timeOf(receipt.id) + promptRetry) {
+    const detail = 'This call was charged and its answer was lost, too long ago to work it again. Ask for a refund.'
     throw new Problem(410, 'answer_not_stored', detail, { receipt })
   }
   if (!buyer || !retry || !(await exchange.ledger.holds.reopen(receipt.id, retry.id))) throw attemptInProgress()

@@ -17,6 +17,7 @@ import { returnUses, useDesk } from './uses.js'
  *    │  └─> settling ──┘     └──────> owed, when it has not
  *    └──────────┴──> gone, when released or when its payment fails
  *
+ * A rerun's hold is `reopened`. It makes no debt: a charge that is owed was listed when its first answer was lost.
  * Each step is a conditional write, so of two nodes that both think a hold is theirs, only one can take it.
  */
 
@@ -207,7 +208,7 @@ export async function releaseHolds(
 }
 
 export async function end(sql: Sql, now: number, endings: readonly Ending[]): Promise<[]> {
-  const close = "DELETE FROM holds WHERE id IN ? AND state = 'captured'"
+  const close = "DELETE FROM holds WHERE id IN ? AND state IN ('captured', 'reopened')"
   const idsOf = (...outcomes: Ending['outcome'][]) =>
     endings.filter(({ outcome }) => outcomes.includes(outcome)).map(({ id }) => id)
   const [served, lost, unsent] = [idsOf('delivered', 'left'), idsOf('lost'), idsOf('failed', 'abandoned')]
@@ -216,11 +217,11 @@ export async function end(sql: Sql, now: number, endings: readonly Ending[]): Pr
     await sql.run('DELETE FROM owed WHERE id IN ?', [served])
   }
   if (lost.length > 0) {
-    const closed = await sql.all<{ id: string }>(`${close} RETURNING id`, [lost])
+    const closed = await sql.all<{ id: string; state: string }>(`${close} RETURNING id, state`, [lost])
     await listAsOwed(
       sql,
       now,
-      closed.map(({ id }) => id),
+      closed.filter(({ state }) => state === 'captured').map(({ id }) => id),
     )
   }
   if (unsent.length > 0) await sql.run(close, [unsent])

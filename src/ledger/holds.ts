@@ -127,7 +127,7 @@ export class Holds {
     const reopened = await commits.write([attempt], async (sql) => {
       const changed = await sql.run(
         `INSERT INTO holds (id, state, lease_until, attempt)
-         SELECT hold, 'captured', ?, id FROM attempts WHERE id = ? AND hold = ? AND reruns > 0 AND answer IS NULL
+         SELECT hold, 'reopened', ?, id FROM attempts WHERE id = ? AND hold = ? AND reruns > 0 AND answer IS NULL
          ON CONFLICT DO NOTHING`,
         [leases.until, attempt, id],
       )
@@ -165,7 +165,7 @@ export class Holds {
     if (ids.length === 0) return 0
     const swept = await commits.write([], async (sql) => {
       const rows = await leases.take<{ id: string; state: string }>(sql, 'holds', ids)
-      const charged = rows.filter((row) => row.state === 'captured')
+      const charged = rows.filter((row) => row.state === 'captured' || row.state === 'reopened')
       await releaseHolds(
         sql,
         now(),

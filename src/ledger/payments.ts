@@ -142,7 +142,7 @@ async function settle(sql: Sql, now: number, settlements: Settlement[]): Promise
   const ids = settlements.map(({ id }) => id)
   // Holds are locked before payments, here as everywhere.
   const holds = await sql.all<HoldRow>(
-    "UPDATE holds SET state = 'captured' WHERE id IN ? AND state <> 'captured' RETURNING id, attempt, grants",
+    "UPDATE holds SET state = 'captured' WHERE id IN ? AND state IN ('held', 'settling') RETURNING id, attempt, grants",
     [ids],
   )
   const booked = await sql.all<Omit<PaymentRow, 'evidence'> & { deferred: number }>(

@@ -12,14 +12,16 @@ export interface ParameterRule {
 
 export type ParameterRules = Readonly<Record<string, ParameterRule>>
 
-/** Names that some server takes for the same parameter: in another case, as a list, or with PHP's underscores. */
-export function parameterKey(name: string): string {
-  return name
-    .replace(/[[\0].*/s, '')
-    .trim()
-    .replace(/[ .]/g, '_')
-    .toUpperCase()
-    .toLowerCase()
+/** Servers stop reading after so many, some at 1,000, which would hide a parameter that was checked. */
+const mostParameters = 100
+
+/** Whether some server takes two names for one parameter: in another case, as a list, or with PHP's underscores. */
+export function sameParameter(one: string, other: string): boolean {
+  const readings = (name: string) => {
+    const plain = name.replace(/\0.*/s, '').trim().replace(/[ .]/g, '_').toUpperCase().toLowerCase()
+    return [plain.replace(/^[[\]]+/, '').replace(/[[\]].*/s, ''), plain.replaceAll('[', '_')]
+  }
+  return readings(one).some((reading) => readings(other).includes(reading))
 }
 
 /**
@@ -32,11 +34,12 @@ export function applyRules(rules: ParameterRules, query: string): string {
   const read = (pairs: string) => [...new URLSearchParams(`&${pairs}`)]
   // Older servers also split at a semicolon.
   const readings = [read(text), read(text.replaceAll(';', '&'))]
+  if (readings.some((pairs) => pairs.length > mostParameters) || text.split('&').length > mostParameters) {
+    throw new Problem(400, 'ambiguous_parameter', `Give at most ${mostParameters} parameters.`)
+  }
   const added = new URLSearchParams()
   for (const [name, rule] of Object.entries(rules)) {
-    const [given = [], other = []] = readings.map((pairs) =>
-      pairs.filter(([key]) => parameterKey(key) === parameterKey(name)),
-    )
+    const [given = [], other = []] = readings.map((pairs) => pairs.filter(([key]) => sameParameter(key, name)))
     if (
       given.length > 1 ||
       other.length !== given.length ||
@@ -54,7 +57,6 @@ export function applyRules(rules: ParameterRules, query: string): string {
     const fallback = rule.locked ?? rule.default
     if (value === undefined && fallback !== undefined) added.append(name, fallback)
   }
-  // Ours come first, since some servers read only so many.
   const whole = [String(added), text].filter(Boolean).join('&')
   return whole && `?${whole}`
 }

@@ -52,6 +52,13 @@ describe('a right', () => {
     expect(verdict).toMatchObject({ ok: false, problem: { code: 'proof_required' } })
   })
 
+  test('signs nothing when it asks for two payments', async () => {
+    const { steps, prover } = parties()
+    const right = new Right({ capability, conditions: [payment([price]), payment([price])] })
+    await expect(right.exercise(prover)).rejects.toMatchObject({ code: 'cannot_prove' })
+    expect(steps).toEqual([])
+  })
+
   test('refuses to drop one of two costs', async () => {
     const { prover, verifier } = parties()
     const right = new Right({ capability, conditions: [credits(1n), payment([price])] })

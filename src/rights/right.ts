@@ -41,6 +41,10 @@ export class Right<C extends Capability = Capability> {
    * an exercise that was interrupted goes on from where it stopped, and does nothing twice.
    */
   async exercise(prover: Prover, options: ExerciseOptions = {}): Promise<Proof[]> {
+    // No verifier takes two, and each would be signed up to the prover's cap.
+    if (this.conditions.filter(({ kind }) => kind === 'payment').length > 1) {
+      throw new Problem(400, 'cannot_prove', 'The right asks for more than one payment. Nothing was signed.')
+    }
     const continuation = new Continuation(contentHash(this), options)
     const proofs: Proof[] = []
     for (const [place, condition] of this.conditions.entries()) {

@@ -176,10 +176,17 @@ describe('parameter rules', () => {
     ['?q=', 'parameter_required'],
     ['??q=a', 'parameter_required'],
     ['?q=a&max%5Fdepth=9', 'parameter_locked'],
-    ...['max_depth=1&max_depth=9', 'MAX_DEPTH=9', 'max.depth=9', 'max_depth[]=9', 'x=1;max_depth=9'].map((more) => [
-      `?q=a&${more}`,
-      'ambiguous_parameter',
-    ]),
+    ...[
+      'max_depth=1&max_depth=9',
+      'MAX_DEPTH=9',
+      'max.depth=9',
+      'max_depth[]=9',
+      '[max_depth]=9',
+      'max_depth]=9',
+      'max[depth=9',
+      `${'&'.repeat(100)}max_depth=1`,
+      'x=1;max_depth=9',
+    ].map((more) => [`?q=a&${more}`, 'ambiguous_parameter']),
   ])('turn %s into %s', (query, outcome) => {
     expect(outcomeOf(query)).toBe(outcome)
   })

@@ -9,3 +9,8 @@ export function newId(prefix: string, now: number): string {
 export function isId(text: string): boolean {
   return /^[a-z]{3}_[\da-z]{25}$/.test(text)
 }
+
+/** When an id was made. */
+export function timeOf(id: string): number {
+  return Number.parseInt(id.slice(4, 13), 36)
+}

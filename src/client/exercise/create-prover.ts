@@ -34,9 +34,12 @@ export interface ProverOptions extends NodeOptions {
   readonly challenge?: HolderChallenge | undefined
   readonly request?: SignedRequest | undefined
   /** Whether to send a transaction that a condition asks for. Without it, none is sent. */
-  allow?(call: ChainCall): boolean | Promise<boolean>
-  /** A fulfillment of the crypto-condition at `uri`, or its text, with any signature over `message`. */
-  fulfil?(uri: string, message: Buffer): Fulfilled | Promise<Fulfilled>
+  allow?(call: ChainCall, url: URL | undefined): boolean | Promise<boolean>
+  /**
+   * A fulfillment of the crypto-condition at `uri`, or its text, with any signature over `message`. Any seller can name
+   * any URI, so check `url` before you give a preimage away.
+   */
+  fulfil?(uri: string, message: Buffer, url: URL): Fulfilled | Promise<Fulfilled>
   /** The id of your agreement for a document. */
   agreement?(documentId: Hex): Hex | undefined | Promise<Hex | undefined>
 }
@@ -76,14 +79,14 @@ export function createProver(options: ProverOptions = {}): Prover {
     },
     async fulfil(uri) {
       const { challenge, request } = signing('cryptoCondition')
-      const made = await options.fulfil?.(uri, Buffer.from(conditionMessage(challenge.nonce, request)))
+      const made = await options.fulfil?.(uri, Buffer.from(conditionMessage(challenge.nonce, request)), request.url)
       if (!made) throw cannotProve('cryptoCondition', `a fulfillment of ${uri}`)
       return { fulfillment: typeof made === 'string' ? made : made.serializeUri(), nonce: challenge.nonce }
     },
     async transact(call, step) {
       const on = node(call.network)
       if (!account || !on) throw cannotProve('contractCall', `an account and a node on ${call.network}`)
-      if (!(await options.allow?.(call))) {
+      if (!(await options.allow?.(call, request?.url))) {
         const detail = `A condition asks for a transaction to ${call.to} on ${call.network}. If you mean to send it, have \`allow\` say so.`
         throw new Problem(403, 'transaction_not_allowed', detail)
       }

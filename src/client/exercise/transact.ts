@@ -9,6 +9,8 @@ import { chainIdOf } from '../../values/network.js'
 import { InputError, Problem } from '../../values/problem.js'
 
 const longestWait = 120_000
+/** A provider may count a nonce a little before it serves the receipt. */
+const nodeLag = 10_000
 
 /**
  * Sends a call and waits for it. The signed transaction is noted before it leaves, so a resumed step sends that
@@ -25,6 +27,11 @@ export async function transact(
   if (!noted) await step?.note(raw)
   const hash = keccak256(raw)
   const receiptNow = () => node.request<{ status: Hex; blockNumber: Hex } | null>('eth_getTransactionReceipt', [hash])
+  const { nonce = 0 } = parseTransaction(raw)
+  const nonceIsSpent = async () => {
+    const block = `0x${(await confirmedBlock(node)).toString(16)}`
+    return Number(await node.request<Hex>('eth_getTransactionCount', [account.address, block])) > nonce
+  }
   let refusal: unknown
   for (let waited = 0, wait = 25; waited < longestWait; waited += wait, wait = Math.min(1000, wait * 2)) {
     const receipt = await receiptNow()
@@ -32,6 +39,11 @@ export async function transact(
       if (Number(receipt.status) === 1) return hash
       await step?.note(undefined)
       throw unmet(`Transaction ${hash} reverted, and did nothing. Find out why before you try again.`)
+    }
+    if (!receipt && waited > nodeLag && (await nonceIsSpent()) && !(await receiptNow())) {
+      await step?.note(undefined)
+      const detail = `Another transaction of ${account.address} took the nonce of ${hash}. See what it did before you try again.`
+      throw new Problem(409, 'transaction_replaced', detail)
     }
     if (!receipt) {
       refusal = await node.request('eth_sendRawTransaction', [raw]).then(
@@ -45,7 +57,7 @@ export async function transact(
   const cause = /insufficient funds/i.test(String(refusal))
     ? `${account.address} cannot pay for it`
     : 'it is not confirmed yet'
-  const detail = `Transaction ${hash}, with nonce ${parseTransaction(raw).nonce ?? 0}, is open: ${cause}. Resume to go on with it.`
+  const detail = `Transaction ${hash} is open: ${cause}. Resume to go on with it.`
   throw new Problem(504, 'outcome_unknown', detail, { transaction: hash })
 }
 

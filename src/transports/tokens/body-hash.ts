@@ -4,6 +4,8 @@ import { Problem } from '../../values/problem.js'
 
 /** The SHA-256 of a request's body, in hex. The body is left in the request, unread, for whoever comes next. */
 export async function bodyHash(request: IncomingMessage, limit: number): Promise<string> {
+  // In HTTP/2 a body need not be declared, and its stream cannot be read and then put back.
+  if (request.httpVersionMajor !== 1) throw new Problem(505, 'http1_required', 'Send the call over HTTP/1.1.')
   const declared = Number(request.headers['content-length'] ?? 0)
   if (declared > limit) throw tooLarge(limit)
   if (declared === 0 && request.headers['transfer-encoding'] === undefined) return hash('sha256', '', 'hex')
