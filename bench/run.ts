@@ -32,7 +32,9 @@ const upstream = await startServer('upstream')
 const rows: Row[] = []
 for (const { name, part } of chosen) {
   console.error(`Measuring ${name}...`)
-  rows.push(...(await part({ folder, upstream: upstream.url, scale: values.quick ? 0.02 : 1 })))
+  const measured = await part({ folder, upstream: upstream.url, scale: values.quick ? 0.02 : 1 })
+  for (const { measure, figures, result } of measured) console.error(`  ${measure}: ${result} (${figures})`)
+  rows.push(...measured)
 }
 await upstream.stop()
 

@@ -89,7 +89,7 @@ async function againstBare(setting: Setting, database: string) {
   }
   const theirs = async () => (await callWith(bare, keys, limit)).perSecond
   // The first rounds only warm both up.
-  await compare(ours, theirs, 5)
+  await compare(ours, theirs, 10)
   const compared = await compare(ours, theirs, 15)
   const debits = (await journalRows(database)) - keys.length
   if (debits !== answers) throw new Error(`${answers} answers left ${debits} debits.`)

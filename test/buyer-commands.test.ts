@@ -24,7 +24,7 @@ async function shell() {
 
   async function scrip(args: string[], changes: NodeJS.ProcessEnv = {}) {
     const env = { ...process.env, SCRIP_HOME: home, SCRIP_KEY: wallet.key.slice(2), SCRIP_RPC_URL: '', ...changes }
-    const command = ['--import', 'tsx', 'src/cli/main.ts', ...args]
+    const command = ['dist/cli/main.js', ...args]
     const child = spawn(process.execPath, command, { env, stdio: ['ignore', 'pipe', 'pipe'] })
     const [bytes, stderr, [code]] = await Promise.all([buffer(child.stdout), text(child.stderr), once(child, 'close')])
     return { code, bytes, stdout: String(bytes), stderr }

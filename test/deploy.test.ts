@@ -16,7 +16,7 @@ beforeAll(async () => {
 afterAll(() => chain?.stop())
 
 const scrip = (args: string[], env: NodeJS.ProcessEnv) =>
-  start(process.execPath, ['--import=tsx', 'src/cli/main.ts', ...args], { cwd: checkout, env })
+  start(process.execPath, ['dist/cli/main.js', ...args], { cwd: checkout, env })
 
 function configFile(...chains: [network: string, rpcUrl: string][]) {
   const text = [

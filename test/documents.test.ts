@@ -1,7 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto'
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { pathToFileURL } from 'node:url'
 import { type Address, erc20Abi, type Hex, isAddressEqual, zeroAddress } from 'viem'
 import { generatePrivateKey, privateKeyToAccount, privateKeyToAddress } from 'viem/accounts'
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest'
@@ -165,11 +164,7 @@ test('the commands sell a file, and its agreement opens a guarded route to the g
   const [shop, buyer, stranger, cwd] = [await openShop(), await newBuyer(), await newBuyer(), scratchFolder()]
   const env = { ...shop.env, SCRIP_KEY: buyer.key, SCRIP_RPC_URL: chain.url }
   const scrip = async (...args: string[]) => {
-    const program = [
-      '--import',
-      pathToFileURL(join(checkout, 'node_modules/tsx/dist/loader.mjs')).href,
-      join(checkout, 'src/cli/main.ts'),
-    ]
+    const program = [join(checkout, 'dist/cli/main.js')]
     const { stdout, stderr } = await start(process.execPath, [...program, ...args, '--url', shop.url(), '--json'], {
       cwd,
       env,

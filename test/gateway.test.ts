@@ -63,7 +63,8 @@ async function ownExchange(options: TestExchangeOptions) {
 }
 
 /** Waits until no call holds anything. */
-const settled = (on = exchange) => expect.poll(() => on.query('SELECT * FROM holds')).toEqual([])
+const settled = (on = exchange) =>
+  expect.poll(() => on.query('SELECT id FROM holds UNION ALL SELECT id FROM undelivered')).toEqual([])
 
 async function books() {
   await settled()
@@ -660,6 +661,6 @@ describe('shutting down', () => {
     expect(await calls).toMatchObject(['broken', ...Array(2).fill({ status: 503, code: 'shutting_down' })])
     expect(await own.query('SELECT credits FROM vouchers')).toEqual([{ credits: '9' }])
     expect(await own.query('SELECT id FROM owed')).toEqual([{ id: stream.headers.get('scrip-receipt') }])
-    expect(await own.query('SELECT id FROM holds')).toEqual([])
+    expect(await own.query('SELECT id FROM holds UNION ALL SELECT id FROM undelivered')).toEqual([])
   })
 })

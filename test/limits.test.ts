@@ -95,7 +95,7 @@ describe('sizes', () => {
     endless.write(' '.repeat(most + 1))
     expect(await json((await once(endless, 'response'))[0])).toMatchObject({ status: 413, code: 'body_too_large' })
     endless.destroy()
-    await expect.poll(() => exchange.query('SELECT id FROM holds')).toEqual([])
+    await expect.poll(() => exchange.query('SELECT id FROM holds UNION ALL SELECT id FROM undelivered')).toEqual([])
     expect(await spends()).toBe(before)
   })
 
@@ -331,7 +331,7 @@ describe.each(['SQLite', 'PostgreSQL'])('malformed input, on %s,', (engine) => {
 
   test('leaves no error in the log, no hold, and an exchange that still sells', async () => {
     expect(exchange.logs.filter(({ level }) => level === 'error')).toEqual([])
-    await expect.poll(() => exchange.query('SELECT id FROM holds')).toEqual([])
+    await expect.poll(() => exchange.query('SELECT id FROM holds UNION ALL SELECT id FROM undelivered')).toEqual([])
     expect((await officialFetch(payer)(`${exchange.url}/paid/a`)).status).toBe(200)
   })
 })

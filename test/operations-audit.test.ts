@@ -38,7 +38,8 @@ async function openShop(engine: (typeof engines)[number]) {
     buy: async (offer = 'ten', price = 10_000n) =>
       ask(`POST /scrip/v1/offers/${offer}/accept`, (await sign(price)).headers),
     tamper: (script: string) => ledger.engine.transaction([], (sql) => sql.script(script)),
-    quiet: () => expect.poll(() => exchange.query('SELECT id FROM holds')).toEqual([]),
+    quiet: () =>
+      expect.poll(() => exchange.query('SELECT id FROM holds UNION ALL SELECT id FROM undelivered')).toEqual([]),
     async faults(options = {}) {
       const { ok, discrepancies } = await audit(exchange.config, options)
       expect(ok).toBe(discrepancies.length === 0)

@@ -39,7 +39,7 @@ async function openShop(engine: (typeof engines)[number] = 'sqlite') {
   }
   writeFileSync(file, JSON.stringify({ ...exchange.source, ...typed }))
   const begin = (args: string[], env = {}) =>
-    start(process.execPath, ['--import=tsx', 'src/cli/main.ts', ...args, '--config', file], { cwd: checkout, env })
+    start(process.execPath, ['dist/cli/main.js', ...args, '--config', file], { cwd: checkout, env })
   return {
     ...{ exchange, buyer, till, folder, begin },
     scrip: (args: string[], env = {}) => begin(args, env).ended,
@@ -47,7 +47,7 @@ async function openShop(engine: (typeof engines)[number] = 'sqlite') {
       const { headers } = await signPayment(buyer.account, { to: exchange.payTo })
       const response = await fetch(`${exchange.url}/paid/a`, { headers })
       await response.text()
-      await expect.poll(() => exchange.query('SELECT id FROM holds')).toEqual([])
+      await expect.poll(() => exchange.query('SELECT id FROM holds UNION ALL SELECT id FROM undelivered')).toEqual([])
       return response.headers.get('scrip-receipt')
     },
   }

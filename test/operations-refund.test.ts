@@ -43,7 +43,8 @@ async function openShop(engine: (typeof engines)[number] = 'sqlite', chain = sha
   const [buyer, till] = [await chain.wallet(funds), await chain.wallet(funds)]
   const sign = (value = 1000n) => signPayment(buyer.account, { to: exchange.payTo, value })
   const from = ({ key }: Wallet, gasKey = exchange.env.SCRIP_SIGNER_KEY) => ({ keys: () => ({ key, gasKey }) })
-  const quiet = () => expect.poll(() => exchange.query('SELECT id FROM holds')).toEqual([])
+  const quiet = () =>
+    expect.poll(() => exchange.query('SELECT id FROM holds UNION ALL SELECT id FROM undelivered')).toEqual([])
   async function ask(line: string, headers: object) {
     const [method, path] = line.split(' ')
     const response = await fetch(exchange.url + path, { method, headers: { ...headers } })

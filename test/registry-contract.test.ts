@@ -12,7 +12,7 @@ import {
 import { generatePrivateKey, type PrivateKeyAccount, privateKeyToAccount, privateKeyToAddress } from 'viem/accounts'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { InstrumentRegistry } from '../src/chain/artifacts.js'
-import { hashOf, issuedTokenId } from '../src/exchange/registry/ids.js'
+import { hashOf, issuedTokenId } from '../src/rights/token-ids.js'
 import { SplitReceiver, SplitToken } from './support/artifacts.js'
 import { startTestChain, type TestChain } from './support/chain.js'
 

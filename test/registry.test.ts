@@ -3,7 +3,16 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
-import { type Abi, type Address, keccak256, parseEther, stringToBytes } from 'viem'
+import {
+  type Abi,
+  type Address,
+  erc20Abi,
+  getAbiItem,
+  keccak256,
+  parseEther,
+  stringToBytes,
+  toFunctionSelector,
+} from 'viem'
 import { generatePrivateKey, type PrivateKeyAccount, privateKeyToAccount, privateKeyToAddress } from 'viem/accounts'
 import { afterAll, beforeAll, describe, expect, inject, onTestFinished, test, vi } from 'vitest'
 import { InstrumentRegistry } from '../src/chain/artifacts.js'
@@ -119,7 +128,7 @@ describe.concurrent('an exchange with a registry', () => {
     onTestFinished(() => rmSync(home, { recursive: true }))
     const flags = ['--holder', friend.address, '--token', 'native', '--max-units', `${10n ** 15n}`, '--json']
     const env = { ...process.env, SCRIP_KEY: payer.key, SCRIP_RPC_URL: chain.url, SCRIP_HOME: home, HOME: home }
-    const args = ['--import', 'tsx', 'src/cli/main.ts', 'buy', url, 'coin', ...flags]
+    const args = ['dist/cli/main.js', 'buy', url, 'coin', ...flags]
     const { voucher, key } = JSON.parse(
       (await promisify(execFile)(process.execPath, args, { cwd: checkout, env })).stdout,
     )
@@ -230,6 +239,53 @@ describe.concurrent('nodes that share a ledger', () => {
       await chain.client.readContract({ ...registry(), functionName: 'isOpen', args: [before?.offer ?? '0x'] }),
     ).toBe(false)
   })
+
+  test('do not honour an old offer that an operator has reopened', async ({ onTestFinished }) => {
+    const own = await open()
+    onTestFinished(() => own.stop())
+    await drained(own)
+    const { buyer, account } = await newBuyer()
+    const [{ onChain: old }] = await buyer.offers(own.url)
+    await own.servers[0].close()
+    // Its clock is behind, so that the minute's margin has passed.
+    const options = { env: own.env, log: silentLog, now: () => Date.now() - 600_000 }
+    const later = await serve(parseConfig({ ...own.source, offers: { ten: { ...ten, price: '$0.02' } } }), options)
+    onTestFinished(() => later.close())
+    await drained(own)
+
+    const terms = await chain.client.readContract({ ...registry(), functionName: 'termsOf', args: [old.offer] })
+    const mined = async (hash) =>
+      expect((await chain.client.waitForTransactionReceipt({ hash: await hash })).status).toBe('success')
+    await mined(send(privateKeyToAccount(own.env.SCRIP_SIGNER_KEY), 'publish', [terms]))
+    const approval = { address: old.token, abi: erc20Abi, functionName: 'approve', args: [old.registry, old.amount] }
+    await mined(chain.client.writeContract({ ...approval, account }))
+    await mined(send(account, 'accept', [old.offer, account.address]))
+    const { voucher } = await buyer.accept(later.url, 'ten', { onChain: true })
+    expect(await own.query('SELECT id FROM vouchers')).toEqual([{ id: voucher.id }])
+  })
+
+  test('checkpoint a voucher only once its use has moved by a tenth', async ({ onTestFinished }) => {
+    const own = await open({ offers: { ten, twenty: { ...ten, credits: 20 } } })
+    onTestFinished(() => own.stop())
+    const { buyer } = await newBuyer()
+    const bought = [await buyer.accept(own.url, 'ten'), await buyer.accept(own.url, 'twenty')]
+    const ids = await Promise.all(bought.map((purchase) => minted(purchase, own.url)))
+    for (const { key } of bought) await callWith(key, own.url)
+    own.skip(60_000)
+    await soon(() => instrumentOf(ids[0]), { used: 1n })
+    await drained(own)
+    expect((await instrumentOf(ids[1])).used).toBe(0n)
+  })
+})
+
+test('an approval counts against the budget even when the purchase then fails', async () => {
+  const refusing = async (input, init) =>
+    String(init?.body).includes(toFunctionSelector(getAbiItem({ abi, name: 'acceptOnce' })))
+      ? Response.json({ jsonrpc: '2.0', id: 1, error: { code: 3, message: 'execution reverted' } })
+      : fetch(input, init)
+  const { buyer } = await newBuyer({ fetch: refusing, budget: '$0.01' })
+  await expect(buyer.accept(url, 'split')).rejects.toMatchObject({ code: 'not_accepted' })
+  expect(buyer.remaining).toBe(0n)
 })
 
 test('only confirmed logs are booked, and no more than maxLogRange blocks are asked for', async () => {

@@ -1,8 +1,5 @@
 import { execFile } from 'node:child_process'
 import { generateKeyPairSync, randomUUID } from 'node:crypto'
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
-import { tmpdir } from 'node:os'
-import { join, resolve } from 'node:path'
 import { Readable } from 'node:stream'
 import { promisify } from 'node:util'
 import express from 'express'
@@ -404,25 +401,15 @@ test("the verifier's routes refuse any made-up message as the sender's fault", a
 })
 
 test('the example tells the story from offer to call', async () => {
-  const folder = mkdtempSync(join(tmpdir(), 'scrip-story-'))
-  const sources = { '': 'src', '/client': 'src/client', '/tokens': 'src/transports/tokens' }
-  const paths = Object.entries(sources).map(([name, source]) => [
-    `scrip-exchange${name}`,
-    [resolve(source, 'index.ts')],
-  ])
-  const compilerOptions = { allowJs: true, paths: Object.fromEntries(paths) }
-  const tsconfig = join(folder, 'tsconfig.json')
-  writeFileSync(tsconfig, JSON.stringify({ compilerOptions, include: [resolve('examples')] }))
   const { key } = await chain.wallet(10_000n)
   const env = {
     ...process.env,
-    TSX_TSCONFIG_PATH: tsconfig,
     SCRIP_URL: exchange.url,
     API_URL: storyUrl,
     SCRIP_KEY: key,
   }
-  const story = promisify(execFile)(process.execPath, ['--import=tsx', 'examples/voucher-story.mjs'], { env })
-  const { stdout } = await story.finally(() => rmSync(folder, { recursive: true }))
+  const story = promisify(execFile)(process.execPath, ['examples/voucher-story.mjs'], { env })
+  const { stdout } = await story
   expect(stdout).toBe(
     'offer: ten\nvoucher: 10 credits\nproofs: holder\ncall: Sunny, 9 credits left\nagain: already_used\n',
   )

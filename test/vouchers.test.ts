@@ -426,7 +426,8 @@ describe('credits of {min: 2, max: 8}', () => {
   test('a failure costs nothing, whatever it reports', async () => {
     const { key } = await obtain('gift')
     reporting('5', 500)
-    expect([receiptOf(await call(key, '/metered')), await creditsOf(key)]).toEqual([{}, '20'])
+    const released = { 'scrip-released': 'true', 'scrip-credits-charged': '0', 'scrip-credits-remaining': '20' }
+    expect([receiptOf(await call(key, '/metered')), await creditsOf(key)]).toEqual([released, '20'])
   })
 
   test('the maximum is held while a call runs, and the rest is given back', async () => {

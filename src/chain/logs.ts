@@ -42,6 +42,19 @@ export async function* findLogs(rpc: Rpc, search: LogSearch, maxRange: number): 
   }
 }
 
+/**
+ * For a reader that never looks back. A node that is behind says that the blocks it lacks have no logs,
+ * so this throws unless the node has the last block both before and after.
+ */
+export async function* findEveryLog(rpc: Rpc, search: LogSearch, maxRange: number): AsyncGenerator<EventLog> {
+  const requireLast = async () => {
+    if ((await rpc.number('eth_blockNumber')) < search.to) throw new RpcError(0, `The node lacks block ${search.to}.`)
+  }
+  await requireLast()
+  yield* findLogs(rpc, search, maxRange)
+  await requireLast()
+}
+
 export function receiptOf(rpc: Rpc, hash: string): Promise<TransactionReceipt | null> {
   return rpc.request('eth_getTransactionReceipt', [hash])
 }

@@ -25,7 +25,6 @@ const blockTimestamp: ContractCall = { to: multicallAddress, data: '0x0f28c97d' 
 /** Reads contracts. The reads of one event-loop turn share one request where the chain has Multicall3. */
 export class Reader {
   readonly #rpc: Rpc
-  readonly #knowsBlock: boolean
   readonly latest: (calls: readonly ContractCall[]) => Promise<Reading>
 
   static async open(rpc: Rpc): Promise<Reader> {
@@ -39,10 +38,10 @@ export class Reader {
   private constructor(
     rpc: Rpc,
     readonly multicall: boolean,
-    knowsBlock: boolean,
+    /** Contracts see the block numbers that the node reports. It is known only where there is Multicall3. */
+    readonly knowsBlock: boolean,
   ) {
     this.#rpc = rpc
-    this.#knowsBlock = knowsBlock
     this.latest = coalesce((groups) => this.#read(groups, 'latest'), 128)
   }
 
@@ -66,7 +65,7 @@ export class Reader {
   }
 
   async #call(calls: readonly ContractCall[], tag: string): Promise<Reading> {
-    if (this.#knowsBlock) {
+    if (this.knowsBlock) {
       const [block, timestamp, ...results] = await this.#aggregate([blockNumber, blockTimestamp, ...calls], tag)
       return { results, block: Number(block), timestamp: Number(timestamp) }
     }

@@ -97,7 +97,7 @@ test('bad input is refused with its place and a remedy', async () => {
 
 test('the program exits with 2 when a fulfillment is not valid', async () => {
   const { condition } = await json('create', 'preimage')
-  const args = ['--import', 'tsx', 'src/cli/main.ts', 'condition', 'verify', 'oAKAAA', condition]
+  const args = ['dist/cli/main.js', 'condition', 'verify', 'oAKAAA', condition]
   const { code, stdout } = await start(process.execPath, args, { cwd: checkout }).ended
   expect({ code, stdout }).toEqual({ code: 2, stdout: expect.stringContaining('Not valid. The fulfillment is of ni:') })
 })

@@ -1,4 +1,4 @@
-import { registryId, voucherIdOf } from '../exchange/registry/ids.js'
+import { registryId, voucherIdOf } from '../rights/token-ids.js'
 import { type Address, type Hex, parseAddress, toAddress } from '../values/address.js'
 import type { Network } from '../values/network.js'
 import { InputError, messageOf, Problem } from '../values/problem.js'

@@ -1,7 +1,7 @@
 import { BaseError, ContractFunctionRevertedError, createPublicClient, erc20Abi, http, type PublicClient } from 'viem'
 import { encodeFunctionData, keccak256 } from 'viem/utils'
 import { InstrumentRegistry } from '../chain/artifacts.js'
-import { acceptedTokenId, hashOf } from '../exchange/registry/ids.js'
+import { acceptedTokenId, hashOf } from '../rights/token-ids.js'
 import type { Address, Hex } from '../values/address.js'
 import { chainIdOf } from '../values/network.js'
 import { Problem } from '../values/problem.js'
@@ -49,11 +49,17 @@ export async function purchase(payer: Payer, order: Order): Promise<{ tokenId: b
       throw new Problem(400, 'wrong_network', detail)
     }
     if (await exists()) return { tokenId }
-    await checkTerms(client, offer)
+    await checkTerms(client, order)
     uncount = await order.count()
     const sign = signerOn(client, payer, chainId)
     const native = BigInt(offer.token) === 0n
-    if (!native) await approve(client, payer, order, sign)
+    if (!native) {
+      await approve(client, payer, order, (...transaction) => {
+        // The seller names the contract, and can take an allowance whatever happens next.
+        uncount = () => {}
+        return sign(...transaction)
+      })
+    }
     const call = { ...registry, functionName: 'acceptOnce', args, value: native ? offer.amount : 0n } as const
     await client.simulateContract({ ...call, account: payer.account.address })
     order.signal?.throwIfAborted()
@@ -67,7 +73,7 @@ export async function purchase(payer: Payer, order: Order): Promise<{ tokenId: b
   // Another try of the same order may have come first.
   if (await exists().catch(() => false)) return { tokenId }
   if (succeeded === undefined) {
-    const detail = `The transaction ${keccak256(raw)} is not mined yet. Accept again with the idempotency key ${idempotencyKey}, which cannot pay twice.`
+    const detail = `The transaction ${keccak256(raw)} is not mined yet. Accept again on chain with the idempotency key ${idempotencyKey}, which cannot pay for these terms twice.`
     throw new Problem(504, 'outcome_unknown', detail, { idempotencyKey })
   }
   uncount()
@@ -75,7 +81,7 @@ export async function purchase(payer: Payer, order: Order): Promise<{ tokenId: b
 }
 
 /** The buyer's limits were applied to the catalogue's word, so the chain must agree with it. */
-async function checkTerms(client: PublicClient, offer: OnChainOffer): Promise<void> {
+async function checkTerms(client: PublicClient, { offer, holder }: Order): Promise<void> {
   const registry = { address: offer.registry, abi, args: [offer.offer] } as const
   const [open, terms] = await Promise.all([
     client.readContract({ ...registry, functionName: 'isOpen' }),
@@ -85,6 +91,9 @@ async function checkTerms(client: PublicClient, offer: OnChainOffer): Promise<vo
   if (terms.token !== offer.token || terms.price !== offer.amount || terms.contentHash !== offer.contentHash) {
     throw notAccepted('its terms on chain are not those in the catalogue')
   }
+  // Found out now, before an approval has been counted against the budget.
+  const trial = { ...registry, functionName: 'hadTrial', args: [terms.issuer, terms.trial, holder] } as const
+  if (await client.readContract(trial)) throw notAccepted('the registry says TrialUsed')
 }
 
 type Sign = (to: Address, data: Hex, value: bigint) => Promise<Hex>
@@ -114,7 +123,7 @@ async function approve(client: PublicClient, { account }: Payer, order: Order, s
     client.readContract({ ...contract, functionName: 'allowance', args: [account.address, registry] }),
   ])
   if (balance < amount) throw notAccepted(`${account.address} has ${balance} of the ${amount} units that it costs`)
-  if (allowed >= amount) return
+  if (allowed === amount) return
   // Some tokens only change an allowance to or from zero.
   for (const units of allowed > 0n ? [0n, amount] : [amount]) {
     const data = encodeFunctionData({ abi: erc20Abi, functionName: 'approve', args: [registry, units] })
@@ -145,5 +154,9 @@ function reasonOf(error: BaseError): string {
 }
 
 function notAccepted(reason: string): Problem {
-  return new Problem(402, 'not_accepted', `The offer was not accepted on chain: ${reason}. Its price was not paid.`)
+  return new Problem(
+    402,
+    'not_accepted',
+    `The offer was not accepted on chain: ${reason}. No voucher was bought; a token that was approved stays so.`,
+  )
 }

@@ -13,9 +13,19 @@ import type { Path } from './tree.js'
 const conditionRemedy = 'write a list of conditions, each with its kind, such as - { kind: constant, holds: true }'
 
 export const conditionsSchema = z
-  .array(z.looseObject({ kind: z.string({ error: conditionRemedy }) }, { error: conditionRemedy }), {
-    error: conditionRemedy,
-  })
+  .array(
+    z.looseObject(
+      {
+        kind: z
+          .string({ error: conditionRemedy })
+          .describe('Such as timeWindow or contractCall. The other keys are its terms.'),
+      },
+      { error: conditionRemedy },
+    ),
+    {
+      error: conditionRemedy,
+    },
+  )
   .max(16, { error: 'keep to 16 conditions' })
   .nullish()
   .describe('What must hold, in order, before the price or the credits.')

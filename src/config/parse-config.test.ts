@@ -25,6 +25,7 @@ describe('settings', () => {
       listen: { host: '127.0.0.1', port: 4020 },
       publicUrl: undefined,
       database: resolve('scrip.db'),
+      documents: resolve('documents'),
       payTo,
       chains: [
         {
@@ -34,6 +35,7 @@ describe('settings', () => {
           rpcTimeout: 5000,
           asset: usdc,
           confirmations: 1,
+          contracts: undefined,
           settleTimeout: 30_000,
           maxLogRange: 2000,
           maxFeePerGas: 500_000_000_000n,

@@ -2,10 +2,10 @@ import type { Hold } from '../ledger/hold.js'
 import type { Mint } from '../ledger/tokens.js'
 import type { Voucher } from '../ledger/vouchers.js'
 import type { VoucherCapability } from '../rights/capability.js'
+import { hashOf, issuedTokenId, noTrial } from '../rights/token-ids.js'
 import type { Address, Hex } from '../values/address.js'
 import { newId } from '../values/id.js'
 import { mintKey } from './keys.js'
-import { hashOf, issuedTokenId, noTrial } from './registry/ids.js'
 
 /** A voucher that a hold carries, and the only copy of its key. */
 export type Grant = NonNullable<Hold['grant']> & { readonly secret: string }

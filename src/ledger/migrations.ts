@@ -122,7 +122,7 @@ const migrations: readonly Migration[] = [
     ) ${compact};
 
     CREATE TABLE chain_offers (
-      registry ${id} NOT NULL, id ${id} NOT NULL, terms TEXT NOT NULL, listed ${integer} NOT NULL,
+      registry ${id} NOT NULL, id ${id} NOT NULL, terms TEXT NOT NULL, listed ${integer} NOT NULL, ends_at ${integer},
       PRIMARY KEY (registry, id)
     );
 

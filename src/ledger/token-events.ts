@@ -66,9 +66,9 @@ export class TokenEvents {
 
   async #grant(sql: Sql, { voucher, tokenId, holder, issuedAt, offer: id }: TokenEvent & Accepted): Promise<void> {
     const [published] = await sql.all<{ terms: string }>(
-      `SELECT terms FROM chain_offers WHERE registry = ? AND id = ?
+      `SELECT terms FROM chain_offers WHERE registry = ? AND id = ? AND (ends_at IS NULL OR ends_at >= ?)
        AND NOT EXISTS (SELECT 1 FROM vouchers WHERE vouchers.id = ?)`,
-      [this.#registry, id, voucher],
+      [this.#registry, id, issuedAt * 1000, voucher],
     )
     if (!published) return
     const { offer, services, credits = null, duration, trial: once } = JSON.parse(published.terms) as ChainOffer

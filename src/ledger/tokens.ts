@@ -48,6 +48,10 @@ export interface Token {
 }
 
 const pageSize = 500
+/** Any operator can reopen an old offer, and pay itself if it is the receiver, so a delisted one must come to an end. */
+const longestWithdrawal = 24 * 3_600_000
+const clockMargin = 60_000
+const checkpointsEach = 10
 
 export function topicOf(registry: string, kind: keyof Payloads): string {
   return `${kind}/${registry}`
@@ -112,13 +116,13 @@ export class Tokens {
   list(offers: readonly ChainOffer[]): Promise<void> {
     const registry = this.#registry
     return this.#write(async (sql) => {
-      const text = 'UPDATE chain_offers SET listed = 0 WHERE registry = ? AND listed = 1 RETURNING terms'
-      const before = (await sql.all<{ terms: string }>(text, [registry])).map(
+      const text = 'UPDATE chain_offers SET listed = 0, ends_at = ? WHERE registry = ? AND listed = 1 RETURNING terms'
+      const before = (await sql.all<{ terms: string }>(text, [this.#store.now() + longestWithdrawal, registry])).map(
         (row): ChainOffer => JSON.parse(row.terms),
       )
       await sql.each(
         `INSERT INTO chain_offers (registry, id, terms, listed) VALUES ?
-         ON CONFLICT (registry, id) DO UPDATE SET listed = 1`,
+         ON CONFLICT (registry, id) DO UPDATE SET listed = 1, ends_at = NULL`,
         offers.map((offer) => [registry, offer.id, JSON.stringify(offer), 1]),
       )
       const gone = before.filter(({ id }) => !offers.some((offer) => offer.id === id))
@@ -126,6 +130,13 @@ export class Tokens {
         some.map(({ id, encoded }) => jobOf(registry, 'offer', id, { id, encoded, open }))
       await enqueue(sql, [...jobs(gone, false), ...jobs(offers, true)])
     })
+  }
+
+  /** The chain shows an offer withdrawn, so whatever is accepted under it from now on is not honoured. */
+  async withdrawn(sql: Sql, offer: string): Promise<void> {
+    const at = this.#store.now() + clockMargin
+    const text = 'UPDATE chain_offers SET ends_at = ? WHERE registry = ? AND id = ? AND ends_at > ?'
+    await sql.run(text, [at, this.#registry, offer, at])
   }
 
   /** Finds vouchers that were revoked here and not on chain. */
@@ -148,13 +159,19 @@ export class Tokens {
     const turn = `UPDATE registries SET checkpoint_at = ? WHERE ${stale}`
     if ((await this.#write((sql) => sql.run(turn, [at, ...values]))) === 0) return
     for (let after: string | undefined = ''; after !== undefined && !closing.aborted; ) {
-      const rows: { id: string; token_id: string; spent: number | null; used: number }[] = await read(
-        `SELECT id, token_id, used, CAST(granted AS BIGINT) - CAST(credits AS BIGINT) AS spent
+      const rows: { id: string; token_id: string; granted: number; spent: number | null; used: number }[] = await read(
+        `SELECT id, token_id, used, CAST(granted AS BIGINT) AS granted, CAST(granted AS BIGINT) - CAST(credits AS BIGINT) AS spent
          FROM tokens CROSS JOIN vouchers
          WHERE voucher > ? AND id = voucher AND registry = ? AND minted = 1 ORDER BY voucher LIMIT ${pageSize}`,
         [after, this.#registry],
       )
-      const changed = rows.filter(({ spent, used }) => spent !== null && spent !== used)
+      // Each costs the signer gas, so a voucher that is used slowly must not earn one a minute.
+      const changed = rows.filter(
+        ({ granted, spent, used }) =>
+          spent !== null &&
+          spent !== used &&
+          (spent === granted || Math.abs(spent - used) * checkpointsEach >= granted),
+      )
       await this.#enqueue(
         changed.map((row) =>
           jobOf(this.#registry, 'checkpoint', row.id, { tokenId: row.token_id, used: `${row.spent}` }),

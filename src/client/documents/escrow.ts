@@ -113,7 +113,7 @@ export class Escrow {
       const detail = `${this.#buyer} has ${balance} units of ${price.asset}, and the price is ${price.amount}. Fund it.`
       throw new Problem(402, 'insufficient_funds', detail)
     }
-    if (allowance < price.amount) {
+    if (allowance !== price.amount) {
       await this.#send(
         price.asset,
         encodeFunctionData({ ...token, functionName: 'approve', args: [spender, price.amount] }),
@@ -145,6 +145,6 @@ export function chainProblem(error: unknown, buyer: Address): unknown {
   if (/insufficient funds|exceeds (the balance|allowance:? \(?0)/i.test(`${error.shortMessage} ${error.details}`)) {
     return new Problem(402, 'gas_required', `${buyer} has too little of the native coin to pay for gas. Send it some.`)
   }
-  const detail = `The chain did not do what was asked (${printable(error.shortMessage)}). Check SCRIP_RPC_URL, and run this again: it never pays twice.`
+  const detail = `The chain did not do what was asked (${printable(error.shortMessage)}). Check SCRIP_RPC_URL, and run this again. With Scrip's own contracts it does not pay twice.`
   return new Problem(503, 'chain_unavailable', detail)
 }

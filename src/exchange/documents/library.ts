@@ -84,6 +84,12 @@ export class Library {
     const { ledger, now } = this.#parts
     const market = this.market(named)
     const { network, asset } = market.config
+    const { multicall, knowsBlock } = market.station.chain.reader
+    if (multicall && !knowsBlock) {
+      throw new InputError(
+        `contracts on ${network} count another chain's blocks, so no sale would be in time: use another network`,
+      )
+    }
     const amount = toUnits(price, asset)
     if (amount === 0n) throw new InputError('an escrow cannot hold nothing: write a price above zero')
     const [owner, seed, key] = [

@@ -1,6 +1,6 @@
 import { decodeEventLog, encodeEventTopics } from 'viem/utils'
 import { EscrowCondition } from '../../chain/artifacts.js'
-import { findLogs } from '../../chain/logs.js'
+import { findEveryLog } from '../../chain/logs.js'
 import type { OpenAgreement, Sighting } from '../../ledger/agreements.js'
 import type { StoredDocument } from '../../ledger/documents.js'
 import type { Sql } from '../../ledger/engines/engine.js'
@@ -74,7 +74,7 @@ export class Provider {
     const topics = encodeEventTopics({ ...purchased, args: { seller: payTo } })
     const search = { address: market.contracts.escrowCondition, topics, from: Math.max(0, cursor - overlap), to }
     const found: Sighting[] = []
-    for await (const log of findLogs(market.station.chain.rpc, search, maxLogRange)) {
+    for await (const log of findEveryLog(market.station.chain.rpc, search, maxLogRange)) {
       const { args } = decodeEventLog({ ...purchased, data: log.data, topics: log.topics as [Hex, ...Hex[]] })
       const { agreementId: id, buyer, amount, deadline } = args
       const document = await ledger.documents.get(args.documentId)
@@ -110,7 +110,9 @@ export class Provider {
 
     if (purchase.access === unfulfilled && head <= purchase.deadline) {
       const paid = purchase.amount >= document.amount && purchase.seller === this.#parts.payTo
-      if (!paid || purchase.deadline - BigInt(head) < margin) {
+      const inTime = purchase.deadline - BigInt(head) >= margin
+      // A grant that comes too late is a refund, so one with less time than was listed is a courtesy too.
+      if (!paid || !inTime || (!listed && !(await this.#mayOblige()))) {
         return ledger.agreements.defer(market.name, id, Math.min(Number(purchase.deadline) + 1, 2 ** 52))
       }
       const obstacle = await this.#parts.obstacle(document)

@@ -49,6 +49,7 @@ export function errandsOf(issuer: Address, tokens: Tokens): Errands {
         open
           ? encodeFunctionData({ abi, functionName: 'publish', args: [decodeOffer(encoded)] })
           : encodeFunctionData({ abi, functionName: 'withdraw', args: [id] }),
+      note: async (sql, id, { open }) => (open ? undefined : tokens.withdrawn(sql, id)),
     },
     operator: {
       most: 1,

@@ -1,9 +1,9 @@
 import { decodeEventLog, getAbiItem, pad, toEventSelector } from 'viem/utils'
 import { InstrumentRegistry } from '../../chain/artifacts.js'
-import { type EventLog, findLogs } from '../../chain/logs.js'
+import { type EventLog, findEveryLog } from '../../chain/logs.js'
 import { type TokenEvent, TokenEvents } from '../../ledger/token-events.js'
+import { voucherIdOf } from '../../rights/token-ids.js'
 import type { Hex } from '../../values/address.js'
-import { voucherIdOf } from './ids.js'
 import { confirmedBlock, type Site } from './site.js'
 
 interface PlacedLog extends EventLog {
@@ -30,7 +30,7 @@ export async function follow(site: Site): Promise<void> {
   for (let from = Math.max(site.fromBlock, next - overlap); next <= last && !site.closing.aborted; from = next) {
     const to = Math.min(last, next + config.maxLogRange - 1)
     const events: TokenEvent[] = []
-    for await (const log of findLogs(rpc, { address: site.address, topics, from, to }, config.maxLogRange)) {
+    for await (const log of findEveryLog(rpc, { address: site.address, topics, from, to }, config.maxLogRange)) {
       events.push(...eventOf(site.id, log as PlacedLog))
     }
     while (events.length > 0) await books.book(events.splice(0, eventsPerCommit))

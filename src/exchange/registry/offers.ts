@@ -2,9 +2,9 @@ import { decodeAbiParameters, encodeAbiParameters, getAbiItem, keccak256 } from 
 import { InstrumentRegistry } from '../../chain/artifacts.js'
 import type { Config, OfferConfig } from '../../config/config.js'
 import type { ChainOffer } from '../../ledger/tokens.js'
+import { hashOf, noTrial } from '../../rights/token-ids.js'
 import type { Address, Hex } from '../../values/address.js'
 import { voucherTerms } from '../listings.js'
-import { hashOf, noTrial } from './ids.js'
 
 const { inputs } = getAbiItem({ abi: InstrumentRegistry.abi, name: 'publish' })
 

@@ -1,6 +1,6 @@
 import { encodeAbiParameters, keccak256, parseAbiParameters, stringToBytes } from 'viem/utils'
-import type { Address, Hex } from '../../values/address.js'
-import type { Network } from '../../values/network.js'
+import type { Address, Hex } from '../values/address.js'
+import type { Network } from '../values/network.js'
 
 /* Names that the exchange, a buyer and the contract each work out for themselves. */
 
