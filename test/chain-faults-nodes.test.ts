@@ -61,7 +61,8 @@ describe('a node that limits requests', () => {
     scene.node.fault = throttled
 
     expect(await (await scene.order()).send()).toMatchObject({ status: 503, code: 'chain_unavailable' })
-    expect(scene.node.count('eth_call') - before).toBe(3)
+    // Another read of the same call may give up first, and answer the buyer.
+    await expect.poll(() => scene.node.count('eth_call') - before).toBe(3)
   })
 })
 

@@ -1,3 +1,4 @@
+import { decodeText } from '../values/text.js'
 import type { Faults } from './config-error.js'
 
 export const maxFileSize = 1024 * 1024
@@ -10,7 +11,7 @@ export function decode(source: string | Uint8Array, faults: Faults): string {
   if (Buffer.byteLength(source) > maxFileSize) {
     throw faults.fatal(undefined, 'is larger than 1MB: check that it is the right file, or join routes with /*')
   }
-  const decoded = typeof source === 'string' ? source : new TextDecoder(encodingOf(source)).decode(source)
+  const decoded = typeof source === 'string' ? source : decodeText(source)
   const text = decoded
     .replace(/^\uFEFF+/, '')
     .replace(/\r+\n?/g, (ends) => (ends.endsWith('\n') ? '\n' : '\n'.repeat(ends.length)))
@@ -20,12 +21,4 @@ export function decode(source: string | Uint8Array, faults: Faults): string {
     throw faults.fatal(line, `has the control character ${text[control]}: remove it, or save the file as UTF-8 text`)
   }
   return text
-}
-
-function encodingOf(bytes: Uint8Array): string {
-  if (bytes[0] === 0xff && bytes[1] === 0xfe) return 'utf-16le'
-  if (bytes[0] === 0xfe && bytes[1] === 0xff) return 'utf-16be'
-  // A config starts with an ASCII character, so in UTF-16 one of its first two bytes is zero.
-  if (bytes[0] === 0) return 'utf-16be'
-  return bytes[1] === 0 ? 'utf-16le' : 'utf-8'
 }

@@ -1,6 +1,7 @@
 import { createReadStream } from 'node:fs'
 import { Condition, Fulfillment } from '../../conditions/index.js'
 import { InputError, messageOf } from '../../values/problem.js'
+import { decodeText } from '../../values/text.js'
 
 /** Room for the JSON of the largest fulfillment. */
 const maxFileBytes = 8 * 1024 * 1024
@@ -45,7 +46,7 @@ export function readCount(typed: string, place: string): number {
 
 /** A condition or a fulfillment in any text form, or `@FILE`. `place` names the argument in an error. */
 export async function readValue(typed: string, place: string): Promise<Condition | Fulfillment> {
-  const text = (typed.startsWith('@') ? (await readSmallFile(typed.slice(1))).toString() : typed).trim()
+  const text = (typed.startsWith('@') ? decodeText(await readSmallFile(typed.slice(1))) : typed).trim()
   try {
     if (text.startsWith('ni:')) return Condition.fromUri(text)
     if (!text.startsWith('{')) return Fulfillment.fromUri(text)
