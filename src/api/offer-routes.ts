@@ -1,5 +1,5 @@
 import type { OfferConfig } from '../config/config.js'
-import type { Answer, Permit } from '../exchange/call.js'
+import { type Answer, jsonAnswer, type Permit } from '../exchange/call.js'
 import { Holdings } from '../exchange/holdings.js'
 import { listOffer, voucherTerms } from '../exchange/listings.js'
 import { type Address, parseAddress } from '../values/address.js'
@@ -67,6 +67,5 @@ function readHolder(offer: OfferConfig, [typed, ...others]: readonly string[]): 
 async function handOver({ grant }: Permit): Promise<Answer> {
   if (!grant) throw new TypeError('An offer was accepted with no voucher.')
   const key = grant.gift ? null : grant.secret
-  const body = Buffer.from(JSON.stringify({ voucher: voucherView(grant.voucher), key }))
-  return { status: 200, headers: { 'content-type': 'application/json', 'content-length': `${body.length}` }, body }
+  return jsonAnswer({ voucher: voucherView(grant.voucher), key })
 }

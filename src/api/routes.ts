@@ -1,20 +1,43 @@
+import type { IncomingMessage } from 'node:http'
 import { Hono } from 'hono'
 import type { Visit } from '../transports/http/counter.js'
 import { Problem } from '../values/problem.js'
 import type { Api, ApiParts } from './api.js'
+import { cardRoutes } from './card-routes.js'
+import { discoveryRoutes } from './discovery-routes.js'
 import { documentRoutes } from './document-routes.js'
+import { facilitatorRoutes } from './facilitator-routes.js'
 import { instrumentRoutes } from './instrument-routes.js'
 import { offerRoutes } from './offer-routes.js'
 import { statusRoutes } from './status-routes.js'
 import { tokenRoutes } from './token-routes.js'
 import { voucherRoutes } from './voucher-routes.js'
 
-/** Scrip's own routes, under `/scrip`. Bodies are read through the visit, which enforces the limits. */
-export function ownRoutes(parts: ApiParts): (visit: Visit) => Promise<void> {
+export interface OwnRoutes {
+  owns(request: IncomingMessage): boolean
+  handle(visit: Visit): Promise<void>
+}
+
+const groups = [
+  statusRoutes,
+  offerRoutes,
+  instrumentRoutes,
+  voucherRoutes,
+  documentRoutes,
+  tokenRoutes,
+  facilitatorRoutes,
+  cardRoutes,
+]
+
+/**
+ * Scrip's own routes: all under `/scrip`, and the few well-known paths of discovery. Bodies are read through the
+ * visit, which enforces the limits.
+ */
+export async function ownRoutes(parts: ApiParts): Promise<OwnRoutes> {
   const { counter } = parts
-  const api: Api = new Hono<{ Bindings: Visit }>({ strict: false }).basePath('/scrip')
-  for (const register of [statusRoutes, offerRoutes, instrumentRoutes, voucherRoutes, documentRoutes, tokenRoutes])
-    register(api, parts)
+  const api: Api = new Hono<{ Bindings: Visit }>({ strict: false })
+  for (const register of groups) await register(api.basePath('/scrip'), parts)
+  const wellKnown = discoveryRoutes(api, parts)
   api.notFound(() => {
     throw notFound()
   })
@@ -22,7 +45,13 @@ export function ownRoutes(parts: ApiParts): (visit: Visit) => Promise<void> {
     throw error
   })
 
-  return async (visit) => {
+  function owns({ url = '' }: IncomingMessage): boolean {
+    const mark = url.indexOf('?')
+    const path = mark < 0 ? url : url.slice(0, mark)
+    return path === '/scrip' || path.startsWith('/scrip/') || wellKnown.has(path)
+  }
+
+  async function handle(visit: Visit): Promise<void> {
     const { method = 'GET', url } = visit.request
     // `Request` cannot be made with this method.
     if (method === 'TRACE') throw notFound()
@@ -34,6 +63,8 @@ export function ownRoutes(parts: ApiParts): (visit: Visit) => Promise<void> {
     visit.reply.head(response.status, counter.cors.allow(visit.request.headers, headers))
     await visit.reply.end(body)
   }
+
+  return { owns, handle }
 }
 
 function notFound(): Problem {

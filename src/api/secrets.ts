@@ -7,7 +7,8 @@ import { InputError } from '../values/problem.js'
 type Environment = Readonly<Record<string, string | undefined>>
 
 export interface Secrets {
-  readonly signerKey: Hex
+  /** Absent when no chain has a node of our own. */
+  readonly signerKey: Hex | undefined
   readonly secret: string
   readonly adminToken: string | undefined
 }
@@ -25,13 +26,17 @@ export function readKey(env: Environment, name: string, purpose: string): Hex {
 }
 
 export function readSecrets(config: Config, env: Environment): Secrets {
-  const signerKey = readKey(env, 'SCRIP_SIGNER_KEY', 'that pays for gas')
+  const signerKey = config.chains.length > 0 ? readKey(env, 'SCRIP_SIGNER_KEY', 'that pays for gas') : undefined
   const secret = env.SCRIP_SECRET?.trim() ?? ''
   if (secret.length < 32) {
     throw new InputError('SCRIP_SECRET must have 32 or more characters. Make one with: openssl rand -hex 32')
   }
-  const remoteNode = config.chains.some(({ rpcUrls }) => rpcUrls.some((url) => !isLoopback(new URL(url).hostname)))
-  if (isWellKnownKey(signerKey) && (remoteNode || !isLoopback(config.listen.host))) {
+  const urls = [
+    ...config.chains.flatMap(({ rpcUrls }) => rpcUrls),
+    ...config.remoteChains.map(({ facilitator }) => facilitator.url),
+  ]
+  const remoteNode = urls.some((url) => !isLoopback(new URL(url).hostname))
+  if (signerKey && isWellKnownKey(signerKey) && (remoteNode || !isLoopback(config.listen.host))) {
     throw new InputError(
       "SCRIP_SIGNER_KEY is one of the local chain's well-known keys, which anyone can use. " +
         'It works only while `listen` and every `rpcUrl` are on loopback: make a new key.',

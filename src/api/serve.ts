@@ -35,14 +35,18 @@ export interface Server {
 export async function serve(config: Config, options: ServeOptions = {}): Promise<Server> {
   const { env = process.env, log = createLog(env), now = Date.now } = options
   const secrets = readSecrets(config, env)
-  const exchange = await openExchange(config, { ...secrets, previous: readPreviousSecrets(env), now, log })
+  const exchange = await openExchange(config, { ...secrets, env, previous: readPreviousSecrets(env), now, log })
   const metrics = new Metrics(exchange)
   const counter = new Counter(exchange, (outcome) => {
     metrics.record(outcome)
     logOutcome(log, outcome)
   })
   const gateway = new Gateway(exchange, counter)
-  const api = ownRoutes({ exchange, counter, metrics, adminToken: secrets.adminToken })
+  const abandon = async (error: unknown): Promise<never> => {
+    await Promise.all([gateway.close(), exchange.close(0)])
+    throw error
+  }
+  const api = await ownRoutes({ exchange, counter, metrics, adminToken: secrets.adminToken }).catch(abandon)
 
   const listener = await listen(config, async (request, response, refusal) => {
     const visit = counter.visit(request, response)
@@ -51,15 +55,12 @@ export async function serve(config: Config, options: ServeOptions = {}): Promise
       if (counter.cors.isPreflight(request.method, request.headers)) {
         response.writeHead(204, counter.cors.preflight(request.headers)).end()
       } else {
-        await (/^\/scrip($|[/?])/.test(request.url ?? '') ? api(visit) : gateway.handle(visit))
+        await (api.owns(request) ? api.handle(visit) : gateway.handle(visit))
       }
     } catch (error) {
       await counter.refuse(visit, error)
     }
-  }).catch(async (error) => {
-    await Promise.all([gateway.close(), exchange.close(0)])
-    throw error
-  })
+  }).catch(abandon)
 
   const signer = exchange.stations[0]?.signer.address
   log.info({ url: listener.url, payTo: config.payTo, signer, ledger: exchange.ledger.engine.dialect }, 'ready to sell')

@@ -15,6 +15,7 @@ export function statusRoutes(api: Api, { exchange, metrics, adminToken }: ApiPar
       chain.config.network,
       () => signer.standing(standingAge).then(() => sender.affordableGas()),
     ]),
+    ...Object.entries(exchange.rails.probes),
   ]
 
   api.get('/health', async (context) => {

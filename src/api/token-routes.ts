@@ -13,6 +13,7 @@ import { RequestBody } from '../transports/http/request-body.js'
 import { Directory } from '../transports/tokens/directory.js'
 import { keptHeaders, type Redemption, type Verdict } from '../transports/tokens/wire.js'
 import { parseJson } from '../values/json.js'
+import { moneyIn } from '../values/money.js'
 import { InputError, Problem } from '../values/problem.js'
 import { type Api, type ApiParts, answered, ownBodyLimit } from './api.js'
 
@@ -51,6 +52,7 @@ const report = z.union([
       .regex(/^\d{1,78}$/)
       .transform(BigInt)
       .optional(),
+    cost: z.string().transform(moneyIn).optional(),
     gone: z.boolean().default(false),
     headers: headers.optional(),
     body: body.optional(),
@@ -128,7 +130,7 @@ export function tokenRoutes(api: Api, { exchange, counter }: ApiParts): void {
       const begun = await charges.begin(listing, { ...ticket, request }, visit.reply)
       if (begun instanceof Delivery) {
         tally(visit, request, begun, begun.receipt?.payment !== undefined)
-        await sendStored(visit, begun)
+        await sendStored(visit, begun, request.url)
         return answered()
       }
       const { buyer: payer, voucher, attempt } = begun.permit
@@ -138,8 +140,8 @@ export function tokenRoutes(api: Api, { exchange, counter }: ApiParts): void {
   })
 
   /** The stored answer counts as delivered once its API has it. */
-  function sendStored({ reply }: Visit, delivery: Delivery): Promise<void> {
-    const head = { status: delivery.answer.status, headers: counter.headersOf(delivery) }
+  async function sendStored({ reply }: Visit, delivery: Delivery, url: string): Promise<void> {
+    const head = { status: delivery.answer.status, headers: await counter.headersOf(delivery, url) }
     reply.head(200, { 'content-type': 'application/json', 'cache-control': 'no-store' })
     return delivery.send({
       write: (chunk) => reply.write(chunk),
@@ -165,10 +167,11 @@ export function tokenRoutes(api: Api, { exchange, counter }: ApiParts): void {
           headers: told.headers ?? {},
           body: told.body ?? elsewhere,
           cost: told.creditsUsed,
+          price: told.cost,
         }
       })
       tally(visit, request, delivery, 'hold' in basis && basis.hold.payment !== undefined)
-      return context.json({ headers: counter.headersOf(delivery), handle } satisfies Verdict)
+      return context.json({ headers: await counter.headersOf(delivery, request.url), handle } satisfies Verdict)
     })
   })
 

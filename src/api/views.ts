@@ -1,9 +1,9 @@
-import type { Config, OfferConfig } from '../config/config.js'
+import { type Config, type OfferConfig, tokensOf } from '../config/config.js'
 import { voucherTerms } from '../exchange/listings.js'
 import type { Registry } from '../exchange/registry/registry.js'
 import type { Token } from '../ledger/tokens.js'
 import type { Key, Voucher } from '../ledger/vouchers.js'
-import type { Price } from '../values/network.js'
+import { type Price, priceJson } from '../values/network.js'
 
 /* How things look on the wire: amounts as decimal strings, times in ISO 8601, and null for what is absent. */
 
@@ -50,9 +50,10 @@ export function onChainView(config: Config, offer: OfferConfig, registry: Regist
 }
 
 export function catalogueView(config: Config, registry?: Registry) {
+  const tokens = tokensOf(config)
   const priceView = (price: Price, token?: { symbol: string; decimals: number }) => {
-    const asset = token ?? config.chains.find(({ network }) => network === price.network)?.asset
-    return { ...price, amount: amount(price.amount), symbol: asset?.symbol, decimals: asset?.decimals }
+    const asset = token ?? tokens.find(({ network, address }) => network === price.network && address === price.asset)
+    return { ...priceJson(price), symbol: asset?.symbol, decimals: asset?.decimals }
   }
   return {
     offers: config.offers.map((offer) => ({

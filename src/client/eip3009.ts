@@ -44,7 +44,7 @@ export async function authorize(
 ): Promise<Authorization> {
   const message = {
     from: toAddress(account.address),
-    to: price.payTo,
+    to: toAddress(price.payTo),
     value: price.amount,
     validAfter: 0n,
     validBefore: BigInt(Math.floor(Date.now() / 1000) + lifetime),

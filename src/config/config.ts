@@ -1,8 +1,12 @@
 import type { Condition } from '../rights/condition.js'
 import type { ParameterRules } from '../rights/parameters.js'
-import type { Address } from '../values/address.js'
-import type { Asset, Network, Price } from '../values/network.js'
+import type { Account, Address } from '../values/address.js'
+import type { Money } from '../values/money.js'
+import type { Asset, Network, Price, Token } from '../values/network.js'
 import type { RoutePattern } from '../values/route.js'
+import type { CardsConfig } from './cards.js'
+import type { ChannelsConfig } from './channels.js'
+import type { FacilitatorConfig, RemoteFacilitatorConfig } from './facilitator.js'
 
 /** A checked `scrip.yaml` with every default filled in. Durations are in milliseconds and sizes in bytes. */
 export interface Config {
@@ -14,7 +18,15 @@ export interface Config {
   /** The folder of encrypted documents, as an absolute path. */
   readonly documents: string
   readonly payTo: Address
+  /** The EVM networks on which this exchange has a node and a signer. */
   readonly chains: readonly ChainConfig[]
+  /** The EVM networks on which someone else's facilitator settles. */
+  readonly remoteChains: readonly RemoteChainConfig[]
+  readonly solana: readonly SolanaConfig[]
+  readonly rails: Readonly<Record<'x402v1' | 'mpp' | 'transfer' | 'signedOffers', boolean>>
+  readonly facilitator: FacilitatorConfig | undefined
+  readonly cards: CardsConfig | undefined
+  readonly discovery: boolean
   readonly services: readonly ServiceConfig[]
   readonly offers: readonly OfferConfig[]
   readonly limits: Limits
@@ -34,7 +46,9 @@ export interface ChainConfig {
   /** The node, then its fallbacks. */
   readonly rpcUrls: readonly string[]
   readonly rpcTimeout: number
-  readonly asset: Asset
+  /** The first of `assets`. Contracts and deferred payments are in this one. */
+  readonly asset: ChainAsset
+  readonly assets: readonly ChainAsset[]
   /** Blocks that must hold a payment, counting its own, before it is settled. */
   readonly confirmations: number
   /** How long a call waits for its settlement before it is told to retry. */
@@ -45,8 +59,33 @@ export interface ChainConfig {
   readonly maxFeePerGas: bigint
   /** The most that one payer may owe in deferred payments, in the asset's smallest unit. */
   readonly maxDeferred: bigint
+  readonly smartWallets: { readonly factories: readonly Address[]; readonly gas: number }
+  readonly channels: ChannelsConfig | undefined
   /** Absent when nothing is deployed. */
   readonly contracts: Contracts | undefined
+}
+
+/** A token, and how a payer authorizes its transfer. With Permit2, a domain says that it also takes EIP-2612. */
+export type ChainAsset =
+  | (Asset & { readonly transfer: 'eip3009' })
+  | (Token<Address> & Partial<Asset> & { readonly transfer: 'permit2' | 'tempo' })
+
+export interface RemoteChainConfig extends Pick<ChainConfig, 'network' | 'chainId' | 'settleTimeout'> {
+  readonly facilitator: RemoteFacilitatorConfig
+  readonly assets: readonly Asset[]
+}
+
+export interface SolanaConfig extends Pick<ChainConfig, 'network' | 'rpcUrls' | 'rpcTimeout' | 'settleTimeout'> {
+  readonly payTo: Account
+  readonly assets: readonly Token[]
+}
+
+/** Every token that is taken, with its network and its payee. */
+export function tokensOf(config: Config): (Token & Pick<Price, 'network' | 'payTo'>)[] {
+  const evm = [...config.chains, ...config.remoteChains].map((chain) => ({ ...chain, payTo: config.payTo }))
+  return [...evm, ...config.solana].flatMap(({ network, payTo, assets }) =>
+    assets.map(({ address, symbol, decimals }) => ({ network, payTo, address, symbol, decimals })),
+  )
 }
 
 /** Where `scrip deploy` put Scrip's contracts on one network. */
@@ -84,11 +123,13 @@ export interface ServiceConfig {
 export interface RouteConfig {
   readonly pattern: RoutePattern
   readonly description: string | undefined
-  /** One for each chain. Empty when the route takes no payment. */
+  /** One for each token that it can be paid in. Empty when the route takes no payment. */
   readonly prices: readonly Price[]
   /** Absent when the route takes no voucher. */
   readonly credits: { readonly min: bigint; readonly max: bigint } | undefined
   readonly settle: 'immediate' | 'deferred'
+  /** How long a buyer who has paid for a URL may have it again by signing in. */
+  readonly signIn: number | undefined
   /** What must hold, in order, before the route's price or credits. */
   readonly conditions: readonly Condition[]
   readonly parameters: ParameterRules | undefined
@@ -97,8 +138,10 @@ export interface RouteConfig {
 export interface OfferConfig {
   readonly id: string
   readonly description: string | undefined
-  /** One for each chain. Empty when the offer is free. */
+  /** One for each token that it can be paid in. Empty when the offer is free. */
   readonly prices: readonly Price[]
+  /** Its price as typed in dollars, which is what a card pays. */
+  readonly dollars: Money | undefined
   readonly credits: bigint | undefined
   readonly duration: number | undefined
   /** Each holder may accept it once. */

@@ -4,7 +4,17 @@ import { excerpt, type Faults } from './config-error.js'
 import { type Environment, expand } from './environment.js'
 import { find, type Path, type Tree } from './tree.js'
 
-const secretKeys = new Set<PropertyKey>(['headers', 'rpcUrl', 'upstream', 'database', 'publicUrl'])
+const secretKeys = new Set<PropertyKey>([
+  'headers',
+  'rpcUrl',
+  'upstream',
+  'database',
+  'publicUrl',
+  'keys',
+  'url',
+  'cdp',
+  'cards',
+])
 
 /**
  * A config that is being checked. Its parts can be read one by one, so that a fault in one does not hide those in
@@ -131,5 +141,7 @@ export class Draft {
 
 /** Whether a union's branch takes the form that was typed: text, a list or a map. */
 function fitsInForm(issues: readonly z.core.$ZodIssue[]): boolean {
-  return !issues.some((issue) => issue.code === 'invalid_type' && issue.path.length === 0)
+  const misfit = (issue: z.core.$ZodIssue) =>
+    issue.code === 'invalid_type' || (issue.code === 'invalid_union' && !issue.errors.some(fitsInForm))
+  return !issues.some((issue) => issue.path.length === 0 && misfit(issue))
 }

@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { parseAddress } from '../values/address.js'
+import { type Account, parseAddress, solanaAddressPattern } from '../values/address.js'
 import { parseDuration } from '../values/duration.js'
 import { parseMoney, toUnits } from '../values/money.js'
 import { InputError } from '../values/problem.js'
@@ -99,6 +99,35 @@ export function text(maxLength: number) {
   })
 }
 
+export const url = {
+  remedy: 'write a URL that starts with http:// or https://',
+  pattern: String.raw`[Hh][Tt][Tt][Pp][Ss]?://\S+`,
+}
+export const timeout = duration(undefined, '1d')
+
+/** A map whose keys the operator chooses, with at least one entry. */
+export function someOf<T extends z.ZodType>(key: z.ZodString, value: T, remedy: string) {
+  return z
+    .record(key, value, { error: remedy })
+    .refine((entries) => Object.keys(entries).length > 0, { error: remedy })
+    .meta({ minProperties: 1 })
+}
+
+const headerName = z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/, {
+  error: "write the header's name in letters, digits and hyphens, then a colon and a space",
+})
+
+const headerRemedy = "write the header's value on one line, in ASCII, and in quotes if it starts with a symbol"
+const headerValue = scalar((typed) => (/^[\t -~]*$/.test(typed) ? typed : refuse(headerRemedy)), {
+  remedy: headerRemedy,
+})
+
+export const headers = z
+  .record(headerName, headerValue.meta({ type: ['string', 'number', 'boolean'] }), {
+    error: 'write each header under it as Name: value',
+  })
+  .nullish()
+
 export const flag = scalar(
   (typed) =>
     /^(true|yes|on)$/i.test(typed) || (/^(false|no|off)$/i.test(typed) ? false : refuse('write true or false')),
@@ -109,14 +138,25 @@ export const flag = scalar(
   },
 )
 
-export const address = scalar(
-  (typed) => {
-    if (/^(0x)?[\da-f]{64}$/i.test(typed)) refuse('this looks like a private key: remove it, and write its address')
-    const parsed = parseAddress(typed)
-    return BigInt(parsed) === 0n ? refuse('nobody holds the zero address: write a real one') : parsed
-  },
-  { remedy: 'write an address: 0x and 40 hexadecimal digits', pattern: '0x[0-9a-fA-F]{40}', also: { type: 'number' } },
-)
+function readAddress(typed: string) {
+  if (/^(0x)?[\da-f]{64}$/i.test(typed)) refuse('this looks like a private key: remove it, and write its address')
+  const parsed = parseAddress(typed)
+  return BigInt(parsed) === 0n ? refuse('nobody holds the zero address: write a real one') : parsed
+}
+
+const addressForm = {
+  remedy: 'write an address: 0x and 40 hexadecimal digits',
+  pattern: '0x[0-9a-fA-F]{40}',
+  also: { type: 'number' },
+} as const
+
+export const address = scalar(readAddress, addressForm)
+
+/** An EVM address, or a Solana one. */
+export const account = scalar((typed): Account => (solanaAddressPattern.test(typed) ? typed : readAddress(typed)), {
+  ...addressForm,
+  pattern: `${addressForm.pattern}|[1-9A-HJ-NP-Za-km-z]{32,44}`,
+})
 
 const amountPattern = String.raw`[A-Za-z]*\$?\s*(\d+\.?\d*|\.\d+)\s*(\$|[A-Za-z][A-Za-z\d.]*)?`
 
@@ -127,12 +167,22 @@ export const money = scalar(parseMoney, {
   repeatsValue: true,
 })
 
+const priceRemedy = 'write free, or a price above zero such as $0.001, with a decimal point and no separators'
+
 export const price = scalar((typed) => (/^free$/i.test(typed) ? 'free' : parsePrice(typed)), {
-  remedy: 'write free, or a price above zero such as $0.001, with a decimal point and no separators',
+  remedy: priceRemedy,
   pattern: `${anyCase('free')}|${amountPattern}`,
   also: { type: 'number', exclusiveMinimum: 0 },
   repeatsValue: true,
 })
+
+const listedPrice = scalar(parsePrice, { remedy: priceRemedy, pattern: amountPattern, repeatsValue: true })
+
+/** Free, or a price in each of one or more units. */
+export const prices = z.union(
+  [price.transform((typed) => (typed === 'free' ? typed : [typed])), z.array(listedPrice).min(1, priceRemedy)],
+  { error: priceRemedy },
+)
 
 function parsePrice(typed: string) {
   if (!/\d/.test(typed)) refuse('write free, or a price such as $0.001')

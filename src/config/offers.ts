@@ -1,9 +1,10 @@
-import { type Market, readPrices } from './chains.js'
+import type { Market } from './chains.js'
 import { readConditions } from './conditions.js'
 import type { OfferConfig } from './config.js'
 import type { Draft } from './draft.js'
 import { suggest } from './nearest.js'
 import { readOnChainSale } from './on-chain-sale.js'
+import { readPrices } from './prices.js'
 import { offerSchema } from './schema.js'
 
 export function readOffers(draft: Draft, market: Market): OfferConfig[] {
@@ -35,6 +36,7 @@ export function readOffers(draft: Draft, market: Market): OfferConfig[] {
       id,
       description,
       prices,
+      dollars: Array.isArray(price) && !onChain?.only ? price.find(({ currency }) => currency === 'USD') : undefined,
       credits,
       duration,
       trial,

@@ -1,6 +1,6 @@
 import type { z } from 'zod'
 import { type Address, parseAddress } from '../values/address.js'
-import { type Money, toUnits } from '../values/money.js'
+import { isPayableIn, type Money, toUnits } from '../values/money.js'
 import { InputError } from '../values/problem.js'
 import type { Market } from './chains.js'
 import type { OnChainSale } from './config.js'
@@ -17,19 +17,27 @@ const whole = 10_000
 
 /** How an offer is sold in the registry of the first chain with `contracts`, if it is. */
 export function readOnChainSale(draft: Draft, path: Path, typed: Typed, market: Market): OnChainSale | undefined {
-  const { price, receivers, trial, conditions } = typed
+  const { price: prices, receivers, trial, conditions } = typed
   const chain = market.chains.find(({ contracts }) => contracts)
   const cause = (['receivers', 'token'] as const).find((key) => typed[key] !== undefined)
   const refuse = (remedy: string) => void (cause && draft.faultOfKey([...path, cause], remedy))
-  if (price === undefined || price === 'free') return refuse('a free offer pays nobody: write a price, or remove this')
+  if (prices === undefined || prices === 'free')
+    return refuse('a free offer pays nobody: write a price, or remove this')
   if (conditions?.length) return refuse('the offer is sold on chain, where conditions are not checked: remove them')
   // A chain with faults of its own may be the one with the contracts.
-  if (!chain && market.chains.length < draft.keys(['chains']).length) return undefined
+  if (
+    !chain &&
+    market.chains.length + market.remoteChains.length + market.solana.length < draft.keys(['chains']).length
+  )
+    return undefined
   if (!chain) return refuse("the offer is sold only on chain: run scrip deploy, and write the chain's contracts")
   // Sold in two places, a trial could be paid for in each before either had heard of the other.
   if (!market.payTo || (trial && !cause)) return undefined
 
-  const { address, symbol, decimals } = typed.token === 'native' ? nativeFor(price) : (typed.token ?? chain.asset)
+  const paidIn = typed.token === 'native' ? undefined : (typed.token ?? chain.asset)
+  const price = prices.find((each) => paidIn && isPayableIn(each, paidIn)) ?? (cause && prices[0])
+  if (!price) return undefined
+  const { address, symbol, decimals } = paidIn ?? nativeFor(price)
   const token = { address, symbol, decimals }
   const units = draft.attempt([...path, 'price'], () => toUnits(price, token))
   if (units === undefined) return undefined

@@ -36,7 +36,8 @@ export function parseConfig(
   const offers = readOffers(draft, market)
   if (!typed || faults.any) throw faults.toError()
 
-  const { listen, publicUrl, payTo, limits, trustedProxies, lease, keepAnswers } = typed
+  const { listen, publicUrl, payTo, limits, trustedProxies, lease, keepAnswers, rails, facilitator, cards, discovery } =
+    typed
   const origins = new Set(typed.cors.flat())
   return {
     listen,
@@ -45,6 +46,12 @@ export function parseConfig(
     documents: resolve(dirname(file), typed.documents ?? 'documents'),
     payTo,
     chains: market.chains,
+    remoteChains: market.remoteChains,
+    solana: market.solana,
+    rails,
+    facilitator,
+    cards,
+    discovery,
     services,
     offers,
     limits,

@@ -1,36 +1,29 @@
 import { z } from 'zod'
+import { cardsSchema } from './cards.js'
+import { chainSchema, networkKey } from './chain-schema.js'
 import { conditionsSchema, parametersSchema } from './conditions.js'
+import { facilitatorSchema } from './facilitator.js'
 import {
   address,
   choice,
   duration,
   flag,
-  gasPrice,
+  headers,
   integer,
   money,
   oneOrMore,
-  price,
+  prices,
   refuse,
   scalar,
   section,
   size,
+  someOf,
   text,
+  timeout,
+  url,
 } from './fields.js'
-import {
-  parseDatabase,
-  parseHttpUrl,
-  parseListen,
-  parseMount,
-  parseOrigin,
-  parseProxy,
-  parseUpstream,
-} from './locations.js'
+import { parseDatabase, parseListen, parseMount, parseOrigin, parseProxy, parseUpstream } from './locations.js'
 
-const url = {
-  remedy: 'write a URL that starts with http:// or https://',
-  pattern: String.raw`[Hh][Tt][Tt][Pp][Ss]?://\S+`,
-}
-const timeout = duration(undefined, '1d')
 const description = text(500)
   .nullable()
   .transform((typed) => typed ?? undefined)
@@ -41,76 +34,6 @@ const credits = (fewest: number) => integer(fewest).transform(BigInt)
 const name = z.string().regex(/^(?!\.+$)[\w.-]{1,64}$/, {
   error: 'a name goes in URLs: write up to 64 letters, digits, dots, hyphens and underscores',
 })
-
-/** A map whose keys the operator chooses, with at least one entry. */
-function someOf<T extends z.ZodType>(key: z.ZodString, value: T, remedy: string) {
-  return z
-    .record(key, value, { error: remedy })
-    .refine((entries) => Object.keys(entries).length > 0, { error: remedy })
-    .meta({ minProperties: 1 })
-}
-
-const assetRemedy = "write the token's address, or its address, name, version, decimals and symbol"
-
-export const assetSchema = z
-  .union(
-    [
-      address.transform((typed) => ({ address: typed })),
-      section(
-        {
-          address: address.optional().describe("The token's contract."),
-          name: text(100).optional().describe("The name in the token's EIP-712 domain."),
-          version: text(100).optional().describe("The version in the token's EIP-712 domain."),
-          decimals: integer(0, 36).optional().describe('How many decimal places the token has.'),
-          symbol: text(20).optional().describe('The unit that prices may name, such as USDC.'),
-        },
-        assetRemedy,
-      ),
-    ],
-    { error: assetRemedy },
-  )
-  .prefault({})
-  .describe("The EIP-3009 token that buyers pay in. What is left out is that of the network's USDC.")
-
-const contractsRemedy = 'paste the addresses that scrip deploy printed'
-const contract = (name: string) => address.describe(`The ${name} contract.`)
-
-const contractsSchema = section(
-  {
-    instrumentRegistry: contract('InstrumentRegistry'),
-    documentRegistry: contract('DocumentRegistry'),
-    conditionStore: contract('ConditionStore'),
-    agreementStore: contract('AgreementStore'),
-    accessCondition: contract('AccessCondition'),
-    lockPaymentCondition: contract('LockPaymentCondition'),
-    escrowCondition: contract('EscrowCondition'),
-    hashLockCondition: contract('HashLockCondition'),
-    fromBlock: integer(0).describe('The block of the first deployment.'),
-  },
-  contractsRemedy,
-)
-
-export const chainSchema = section(
-  {
-    rpcUrl: oneOrMore(
-      scalar((typed) => parseHttpUrl(typed) && typed, url),
-      url.remedy,
-    ).describe('The JSON-RPC node, or a list of it and its fallbacks.'),
-    rpcTimeout: timeout.prefault('5s').describe('How long a node has to answer.'),
-    asset: assetSchema,
-    confirmations: integer(1).prefault('1').describe('Blocks that must hold a payment, counting its own.'),
-    settleTimeout: timeout.prefault('30s').describe('How long a call waits for settlement before it is told to retry.'),
-    maxLogRange: integer(1).prefault('2000').describe('The most blocks in one eth_getLogs.'),
-    maxFeePerGas: gasPrice.prefault('500 gwei').describe('The most that the signer offers for a unit of gas.'),
-    maxDeferred: money
-      .optional()
-      .describe('The most that one payer may owe in deferred payments. $0.10 for a dollar coin, else 0.'),
-    contracts: contractsSchema
-      .optional()
-      .describe("Scrip's contracts, from scrip deploy. Without them, nothing is on chain but payments."),
-  },
-  "write the chain's settings under it, starting with rpcUrl",
-)
 
 const creditsRemedy = 'write a number of credits, or { min: 1, max: 10 }'
 const routeRemedy = 'write free, a price such as $0.001, or { price: $0.001, credits: 1 }'
@@ -123,9 +46,24 @@ const creditRange = section(
   creditsRemedy,
 ).refine(({ min, max }) => min <= max, { error: 'min is more than max: swap them' })
 
+const priceRemedy = 'write free, a price such as $0.001, a list of prices, or { min: $0, max: $0.01 }'
+
+const priceRange = section(
+  {
+    min: money.prefault('0').describe('What a call costs when the service reports no cost, or less.'),
+    max: money
+      .refine(({ digits }) => digits > 0n, { error: 'a price cannot be zero: write free to charge nothing' })
+      .describe('The most that a call costs. A rail that cannot settle less charges this.'),
+  },
+  priceRemedy,
+)
+
 const routeTerms = section(
   {
-    price: price.optional().describe('What one call costs, or free. Without it, the route takes no payment.'),
+    price: z
+      .union([prices, priceRange], { error: priceRemedy })
+      .optional()
+      .describe('What one call costs, or free. Without it, the route takes no payment.'),
     credits: z
       .union([credits(1).transform((cost) => ({ min: cost, max: cost })), creditRange], { error: creditsRemedy })
       .optional()
@@ -133,6 +71,9 @@ const routeTerms = section(
     description,
     conditions: conditionsSchema,
     parameters: parametersSchema,
+    signIn: duration('1s')
+      .optional()
+      .describe('How long a buyer who has paid for a URL may have it again, free, by signing in.'),
     settle: choice('immediate', 'deferred')
       .optional()
       .describe('deferred answers before the payment is on chain. The default is immediate.'),
@@ -141,21 +82,12 @@ const routeTerms = section(
 ).meta({ anyOf: [{ required: ['price'] }, { required: ['credits'] }] })
 
 export const routeSchema = z.union(
-  [price.transform((typed): z.output<typeof routeTerms> => ({ price: typed })), routeTerms],
+  [prices.transform((typed): z.output<typeof routeTerms> => ({ price: typed })), routeTerms],
   { error: routeRemedy },
 )
 
 const routeKey = z.string().regex(/^\s*([A-Za-z*-]+\s+)?\/\S*\s*$/, {
   error: 'write a method and a path with no spaces, such as GET /forecast/:city',
-})
-
-const headerName = z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/, {
-  error: "write the header's name in letters, digits and hyphens, then a colon and a space",
-})
-
-const headerRemedy = "write the header's value on one line, in ASCII, and in quotes if it starts with a symbol"
-const headerValue = scalar((typed) => (/^[\t -~]*$/.test(typed) ? typed : refuse(headerRemedy)), {
-  remedy: headerRemedy,
 })
 
 export const serviceSchema = section(
@@ -172,12 +104,7 @@ export const serviceSchema = section(
     })
       .prefault('/')
       .describe('The path that the routes are under. It is taken off before a call is forwarded.'),
-    headers: z
-      .record(headerName, headerValue.meta({ type: ['string', 'number', 'boolean'] }), {
-        error: 'write each header under it as Name: value',
-      })
-      .nullish()
-      .describe('Added to every upstream request.'),
+    headers: headers.describe('Added to every upstream request.'),
     timeout: timeout.prefault('30s').describe('How long the upstream has to begin its answer.'),
     idleTimeout: timeout.prefault('5m').describe('The longest silence inside an answer that has begun.'),
     routes: someOf(
@@ -225,7 +152,7 @@ const receiverKey = z.string().regex(/^0x[\da-fA-F]{40}$/, { error: 'write an ad
 
 export const offerSchema = section(
   {
-    price: price.optional().describe('What the voucher costs, or free. A trial with no price is free.'),
+    price: prices.optional().describe('What the voucher costs, or free. A trial with no price is free.'),
     credits: credits(1).optional().describe('The credits on the voucher.'),
     duration: duration('1s').optional().describe('How long the voucher lasts from its purchase.'),
     trial: flag.optional().describe('Each holder may accept it once.'),
@@ -255,6 +182,16 @@ const limitsSchema = section(
   'write each limit under it, such as bodySize: 10MB',
 )
 
+const railsSchema = section(
+  {
+    x402v1: flag.prefault('true').describe('Version 1 of x402, beside version 2.'),
+    mpp: flag.prefault('true').describe("MPP's charge, by the evm and tempo methods."),
+    transfer: flag.prefault('false').describe('A plain transfer, and then its hash in X-Payment-Proof.'),
+    signedOffers: flag.prefault('false').describe("Signs x402's offers and receipts."),
+  },
+  'write each rail under it, such as mpp: false',
+)
+
 const corsRemedy = 'write *, false, an origin such as https://app.example.com, or a list of origins'
 
 function parseCors(typed: string): string[] {
@@ -264,10 +201,6 @@ function parseCors(typed: string): string[] {
 }
 
 const proxyRemedy = 'write a list of IP addresses and CIDR ranges, such as [10.0.0.0/8]'
-
-const networkKey = z.string().regex(/^eip155:[1-9]\d{0,14}$/, {
-  error: 'write eip155: and the chain id, such as eip155:8453 for Base or eip155:84532 for Base Sepolia',
-})
 
 /** What people may type. The rules that span several keys are in `chains.ts`, `services.ts` and `offers.ts`. */
 export const fileSchema = section(
@@ -313,6 +246,13 @@ export const fileSchema = section(
     chains: someOf(networkKey, chainSchema, 'write at least one chain, such as eip155:8453, with its rpcUrl').describe(
       'The networks that buyers may pay on, by CAIP-2 id.',
     ),
+    rails: railsSchema
+      .nullish()
+      .transform((rails) => rails ?? railsSchema.parse({}))
+      .describe('The ways to pay, beside version 2 of x402.'),
+    facilitator: facilitatorSchema.optional().describe('Serves as an x402 facilitator. {} has the defaults.'),
+    cards: cardsSchema.optional().describe('Sells offers for cards, through Stripe Checkout.'),
+    discovery: flag.prefault('true').describe('Publishes what is for sale at the well-known paths.'),
     services: z
       .record(name, serviceSchema, { error: 'write each service under its name, with no leading -' })
       .nullish()

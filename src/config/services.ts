@@ -1,9 +1,10 @@
 import { InputError } from '../values/problem.js'
 import { parseRoute, type RoutePattern, shapeOf } from '../values/route.js'
-import { type Market, readPrices } from './chains.js'
+import type { Market } from './chains.js'
 import { readConditions, readParameters } from './conditions.js'
 import type { RouteConfig, ServiceConfig } from './config.js'
 import type { Draft } from './draft.js'
+import { readPrices } from './prices.js'
 import { routeSchema, serviceSchema } from './schema.js'
 import type { Path } from './tree.js'
 
@@ -76,7 +77,7 @@ function readPattern(draft: Draft, path: Path, mount: string, shapes: Map<string
 function readRoute(draft: Draft, path: Path, pattern: RoutePattern, market: Market): RouteConfig | undefined {
   const typed = draft.read(routeSchema, path)
   if (!typed) return undefined
-  const { price, credits, description, settle = 'immediate' } = typed
+  const { price, credits, description, signIn, settle = 'immediate' } = typed
   const pricePath = draft.has([...path, 'price']) ? [...path, 'price'] : path
   const prices = readPrices(draft, pricePath, price, market)
   if (price === undefined && credits === undefined) {
@@ -85,11 +86,16 @@ function readRoute(draft: Draft, path: Path, pattern: RoutePattern, market: Mark
   if (price === 'free' && credits !== undefined) {
     draft.fault(pricePath, 'a free route takes no credits: remove credits, or remove price to take vouchers only')
   }
+  if (signIn !== undefined && typeof price !== 'object') {
+    draft.fault([...path, 'signIn'], 'there is no payment to remember: add a price, or remove signIn')
+  }
   if (settle === 'deferred') {
     if (typeof price !== 'object')
       draft.fault([...path, 'settle'], 'there is no payment to defer: add a price, or remove settle')
-    for (const { network, maxDeferred } of market.chains) {
-      if (prices.some((each) => each.network === network && each.amount > maxDeferred)) {
+    for (const { network, asset, maxDeferred } of market.chains) {
+      if (
+        prices.some((each) => each.network === network && each.asset === asset.address && each.amount > maxDeferred)
+      ) {
         draft.fault(
           [...path, 'settle'],
           `the price is more than maxDeferred on ${network}: raise that, or remove settle`,
@@ -99,5 +105,5 @@ function readRoute(draft: Draft, path: Path, pattern: RoutePattern, market: Mark
   }
   const conditions = readConditions(draft, [...path, 'conditions'], typed.conditions, market)
   const parameters = readParameters(draft, [...path, 'parameters'], typed.parameters)
-  return { pattern, description, prices, credits, settle, conditions, parameters }
+  return { pattern, description, prices, credits, settle, signIn, conditions, parameters }
 }

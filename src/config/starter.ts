@@ -3,8 +3,9 @@ import type { z } from 'zod'
 import { formatMoney, toUnits } from '../values/money.js'
 import { type Asset, localNetwork, usdcByNetwork } from '../values/network.js'
 import { InputError } from '../values/problem.js'
+import { chainSchema } from './chain-schema.js'
 import { address, price } from './fields.js'
-import { chainSchema, serviceSchema } from './schema.js'
+import { serviceSchema } from './schema.js'
 
 /** The flags of `scrip init`. */
 export interface Choices {

@@ -1,6 +1,7 @@
 import type { SignedRequest } from '../rights/holder-statement.js'
 import type { Proof } from '../rights/proof.js'
-import type { Address } from '../values/address.js'
+import type { Account } from '../values/address.js'
+import type { Money } from '../values/money.js'
 import type { Grant } from './grant.js'
 
 /** A request, as any transport hands it to the exchange. */
@@ -37,7 +38,7 @@ export interface Permit {
   /** False on a free route. */
   readonly charged: boolean
   /** The verified payer, or the voucher's holder. */
-  readonly buyer?: Address | undefined
+  readonly buyer?: Account | undefined
   readonly voucher?: string | undefined
   /** The same on every try of this buyer's call, and on no other buyer's. An answer with one is kept for a retry. */
   readonly attempt?: string | undefined
@@ -54,6 +55,8 @@ export interface Answer {
   readonly body: Buffer | Stream
   /** The credits that the service says the call cost. */
   readonly cost?: bigint | undefined
+  /** The money that the service says the call cost. */
+  readonly price?: Money | undefined
 }
 
 /** A body that has begun and is still arriving. It is read once. */
@@ -74,6 +77,12 @@ export interface Sink {
 /** The request as a signature covers it. */
 export async function signedRequest({ method, url, body }: Call): Promise<SignedRequest> {
   return { method, url: new URL(url), body: await body.read() }
+}
+
+export function jsonAnswer(json: object, headers: HeaderValues = {}): Answer {
+  const body = Buffer.from(JSON.stringify(json))
+  const own = { 'content-type': 'application/json', 'content-length': `${body.length}` }
+  return { status: 200, headers: { ...headers, ...own }, body }
 }
 
 export function discard({ body }: Answer): void {

@@ -4,7 +4,7 @@ import { timeOf } from '../values/id.js'
 import { Problem } from '../values/problem.js'
 import { admit, type Clearance } from './admit.js'
 import { identify, signerOf } from './buyer.js'
-import { type Answer, type Call, discard, type Work } from './call.js'
+import { type Answer, type Call, discard, jsonAnswer, type Work } from './call.js'
 import { Delivery, type Waiver } from './delivery.js'
 import type { Applicant } from './examine.js'
 import type { Exchange } from './exchange.js'
@@ -41,6 +41,10 @@ export async function begin(
   clearance?: Clearance,
 ): Promise<Admission | Delivery> {
   const buyer = clearance?.signer ? signerOf(clearance.signer) : await identify(exchange, listing, call)
+  if (buyer?.tender?.errand) {
+    const { headers, body } = await buyer.tender.errand()
+    return new Delivery(exchange, call, jsonAnswer(body, headers), {})
+  }
   const retry = Retry.of(exchange, call, buyer)
   const earlier = retry && (await retry.recall())
   if (earlier?.receipt && earlier.answer) {

@@ -1,10 +1,10 @@
 import { attemptInProgress } from '../ledger/attempts.js'
 import type { Verified } from '../rails/rail.js'
-import type { Finding, Verifier } from '../rights/condition.js'
+import { type Finding, unmet, type Verifier } from '../rights/condition.js'
 import { proofRequired } from '../rights/kinds/holder.js'
 import { paymentRequired } from '../rights/kinds/payment.js'
 import type { PaymentProof } from '../rights/proof.js'
-import type { Address } from '../values/address.js'
+import { type Account, type Address, isAddress } from '../values/address.js'
 import type { Network } from '../values/network.js'
 import { Problem } from '../values/problem.js'
 import type { Buyer } from './buyer.js'
@@ -59,14 +59,16 @@ class Checks implements Verifier {
     return { payer: tender.payer, price: this.verified.claim }
   }
 
-  holder(): Address {
-    return this.caller()
-  }
-
-  caller(): Address {
+  holder(): Account {
     const { buyer, listing } = this.#applicant
     if (!buyer) throw listing.prices.length > 0 ? paymentRequired() : proofRequired()
     return buyer.address
+  }
+
+  caller(): Address {
+    const caller = this.holder()
+    if (isAddress(caller)) return caller
+    throw unmet(`A condition here is about the caller's EVM address, and ${caller} is not one. Pay from an EVM wallet.`)
   }
 
   node(network: Network) {

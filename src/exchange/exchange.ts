@@ -1,6 +1,6 @@
 import type { Config } from '../config/config.js'
 import type { Ledger } from '../ledger/ledger.js'
-import type { Rail } from '../rails/rail.js'
+import type { Rails } from '../rails/rails.js'
 import type { Node } from '../rights/condition.js'
 import type { Clock } from '../values/clock.js'
 import type { Log } from '../values/log.js'
@@ -12,7 +12,7 @@ import type { Seal } from './seal.js'
 export interface Exchange {
   readonly config: Config
   readonly ledger: Ledger
-  readonly rails: readonly Rail[]
+  readonly rails: Rails
   readonly nodes: ReadonlyMap<Network, Node>
   readonly challenges: Challenges
   readonly seal: Seal

@@ -3,7 +3,7 @@ import type { Mint } from '../ledger/tokens.js'
 import type { Voucher } from '../ledger/vouchers.js'
 import type { VoucherCapability } from '../rights/capability.js'
 import { hashOf, issuedTokenId, noTrial } from '../rights/token-ids.js'
-import type { Address, Hex } from '../values/address.js'
+import { type Account, type Address, type Hex, isAddress } from '../values/address.js'
 import { newId } from '../values/id.js'
 import { mintKey } from './keys.js'
 
@@ -25,7 +25,7 @@ interface TokenTerms {
   readonly transferable: boolean
 }
 
-export function prepareGrant(terms: VoucherCapability & Sale, buyer: Address, now: number): Grant {
+export function prepareGrant(terms: VoucherCapability & Sale, buyer: Account, now: number): Grant {
   const voucher: Voucher = {
     id: newId('vch', now),
     offer: terms.offer,
@@ -37,11 +37,13 @@ export function prepareGrant(terms: VoucherCapability & Sale, buyer: Address, no
     expiresAt: terms.duration === undefined ? undefined : now + terms.duration,
     revokedAt: undefined,
   }
-  const mint = terms.token && mintOf(voucher, terms.token, terms.trial)
-  return { voucher, trial: terms.trial, gift: voucher.holder !== buyer, mint, ...mintKey(voucher.id, now) }
+  const { holder } = voucher
+  // The registry is on an EVM chain, where no other holder has an address.
+  const mint = terms.token && isAddress(holder) ? mintOf({ ...voucher, holder }, terms.token, terms.trial) : undefined
+  return { voucher, trial: terms.trial, gift: holder !== buyer, mint, ...mintKey(voucher.id, now) }
 }
 
-function mintOf(voucher: Voucher, { issuer, ...terms }: TokenTerms, trial: boolean): Mint {
+function mintOf(voucher: Voucher & { holder: Address }, { issuer, ...terms }: TokenTerms, trial: boolean): Mint {
   const serial = hashOf(voucher.id)
   return {
     ...terms,

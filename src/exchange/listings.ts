@@ -31,6 +31,8 @@ export interface Listing<C extends RouteCapability | VoucherCapability = RouteCa
   /** The offers whose vouchers it takes. */
   readonly offers: readonly string[]
   readonly deferred: boolean
+  /** How long a buyer who has paid for a URL may have it again by signing in. */
+  readonly signIn?: number | undefined
   /** The longest that the work may take, in milliseconds. */
   readonly workTime: number
 }
@@ -56,6 +58,7 @@ export function listRoute(config: Config, service: ServiceConfig, route: RouteCo
     takesSignature,
     offers: offers.map((offer) => offer.id),
     deferred: route.settle === 'deferred',
+    signIn: route.signIn,
     workTime: service.timeout,
   }
 }
@@ -130,7 +133,14 @@ export function costsNoLess(listing: Listing<RouteCapability>, other: Listing<Ro
   const [own, theirs] = [listing.credits, other.credits]
   const sameService = listing.capability.service === other.capability.service
   return (
-    listing.prices.every(({ amount }, chain) => amount >= (other.prices[chain]?.amount ?? amount + 1n)) &&
+    (listing.signIn ?? 0) <= (other.signIn ?? 0) &&
+    listing.prices.every((price) => other.prices.some((each) => isNoLess(price, each))) &&
     (!own || (sameService && theirs !== undefined && own.min >= theirs.min && own.max >= theirs.max))
   )
+}
+
+function isNoLess(price: Price, other: Price): boolean {
+  const least = ({ amount, meter }: Price) => meter?.min ?? amount
+  const sameToken = price.network === other.network && price.asset === other.asset
+  return sameToken && price.amount >= other.amount && least(price) >= least(other)
 }

@@ -1,6 +1,7 @@
 import type { Config } from '../config/config.js'
 import { Ledger } from '../ledger/ledger.js'
-import { openStation, railsFor, type Station } from '../rails/rails.js'
+import { openStation, type Station } from '../rails/evm/station.js'
+import { Rails } from '../rails/rails.js'
 import type { Hex } from '../values/address.js'
 import { type Clock, within } from '../values/clock.js'
 import type { Log } from '../values/log.js'
@@ -21,7 +22,9 @@ export interface OpenExchange extends Exchange {
 }
 
 interface Options {
-  readonly signerKey: Hex
+  /** Absent when no chain has a node of our own. */
+  readonly signerKey: Hex | undefined
+  readonly env: Readonly<Record<string, string | undefined>>
   readonly secret: string
   readonly previous: Previous
   readonly now: Clock
@@ -32,20 +35,25 @@ interface Options {
 const recoveryWait = 3000
 
 export async function openExchange(config: Config, options: Options): Promise<OpenExchange> {
-  const { signerKey, secret, previous, now, log } = options
+  const { signerKey, env, secret, previous, now, log } = options
   const ledger = await Ledger.open({ ...config, role: 'owner', now, log })
   const stations: Station[] = []
+  const rails = new Rails()
+  const seal = new Seal(secret)
   let registry: Registry | undefined
   const library = new Library({ config, ledger, now, log }, secret)
-  const settled = (wait: number) => within(wait, Promise.all(stations.map(({ settler }) => settler.idle())))
   const close = async (grace: number) => {
-    await settled(grace)
-    await Promise.all([registry?.stop(), library.close(), ...stations.map((station) => station.close())])
+    await within(grace, rails.idle())
+    await Promise.all([rails.close(), registry?.stop(), library.close(), ...stations.map((station) => station.close())])
     await ledger.close()
   }
   try {
-    for (const chain of config.chains) stations.push(await openStation(chain, { ledger, signerKey, now, log }))
-    await settled(recoveryWait)
+    for (const chain of config.chains) {
+      if (!signerKey) throw new TypeError('A chain with a node takes a signer.')
+      stations.push(await openStation(chain, signerKey, { ledger, now, log }))
+    }
+    await rails.open({ config, ledger, stations, signerKey, env, derive: (purpose) => seal.derive(purpose), now, log })
+    await within(recoveryWait, rails.idle())
     await ledger.holds.sweep()
     await library.open(stations, previous)
     if (config.chains.some(({ contracts }) => contracts)) {
@@ -55,7 +63,7 @@ export async function openExchange(config: Config, options: Options): Promise<Op
     await close(0)
     throw error
   }
-  const challenges = new Challenges(secret, config.chains[0]?.chainId ?? 1, now)
+  const challenges = new Challenges(secret, (config.chains[0] ?? config.remoteChains[0])?.chainId ?? 1, now)
   const nodes = new Map(
     stations.map(({ chain: { config, rpc } }) => [
       config.network,
@@ -69,9 +77,9 @@ export async function openExchange(config: Config, options: Options): Promise<Op
     stations,
     library,
     registry,
-    rails: railsFor(stations),
+    rails,
     challenges,
-    seal: new Seal(secret),
+    seal,
     now,
     log,
     close,

@@ -1,6 +1,9 @@
 import type { Hold, Receipt } from '../ledger/hold.js'
+import { holdExpired } from '../ledger/holds.js'
 import { type Settler, settlementPending } from '../rails/rail.js'
 import { within } from '../values/clock.js'
+import { flooredUnits } from '../values/money.js'
+import type { Meter } from '../values/network.js'
 import { Problem } from '../values/problem.js'
 import type { Answer, Call, Permit } from './call.js'
 import type { Exchange } from './exchange.js'
@@ -31,17 +34,28 @@ export interface Terms {
   readonly hold: Hold
   readonly permit: Permit
   readonly cost: { readonly min: bigint; readonly max: bigint } | undefined
+  /** Present when the payment can be settled for less than it holds. */
+  readonly meter: Meter | undefined
   readonly settler: Settler | undefined
   readonly deferred: boolean
   readonly retry: Retry | undefined
 }
 
 export function reserved({ ledger, now }: Exchange, terms: Terms): Reservation {
-  const { hold, permit, cost, settler, deferred, retry } = terms
-  const { id } = hold
-  const payment = hold.payment && { ...hold.payment, id, fromBlock: hold.payment.funds.block }
+  const { permit, cost, meter, settler, deferred, retry } = terms
+  const { id } = terms.hold
+
+  /** The hold, with its payment lowered to what the service says the call cost. */
+  async function metered(held: Hold, { price }: Answer): Promise<Hold> {
+    if (!meter || !held.payment) return held
+    const amount = clamp(price && flooredUnits(price, meter), { min: meter.min, max: held.payment.amount })
+    if (amount < held.payment.amount && !(await ledger.payments.lower(id, amount))) throw holdExpired()
+    return { ...held, payment: { ...held.payment, amount } }
+  }
 
   async function capture(answer: Answer): Promise<Receipt> {
+    const hold = meter ? await metered(terms.hold, answer) : terms.hold
+    const payment = hold.payment && { ...hold.payment, id, fromBlock: hold.payment.funds.block }
     const memory = retry?.memory(id, answer)
     if (!payment || !settler || (deferred && payment.expiresAt > now() + deferralMargin)) {
       const receipt = await ledger.holds.capture({ hold, credits: cost ? clamp(answer.cost, cost) : 0n, memory })

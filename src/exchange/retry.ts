@@ -5,6 +5,7 @@ import { Problem } from '../values/problem.js'
 import type { Buyer } from './buyer.js'
 import type { Answer, Call } from './call.js'
 import type { Exchange } from './exchange.js'
+import { requestName } from './quote.js'
 import type { WholeAnswer } from './seal.js'
 
 /** What earlier tries of a call left behind. A crash or a hang-up can leave either without the other. */
@@ -43,9 +44,7 @@ export class Retry {
     this.#call = call
     this.#key = key
     this.id = hash('sha256', key, 'base64url')
-    // Without the origin, since a retry may go to another node.
-    const target = call.url.slice(call.url.indexOf('/', 'https://'.length))
-    this.request = hash('sha256', `${call.method} ${target}`, 'base64url')
+    this.request = requestName(call)
   }
 
   /** It opens the stored answer, so it leaves this process only under seal. */

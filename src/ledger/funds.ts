@@ -1,6 +1,7 @@
 import { Problem } from '../values/problem.js'
 import type { Row, Sql } from './engines/engine.js'
 import type { Desk, Hold, PaymentClaim } from './hold.js'
+import { forever } from './uses.js'
 
 /** A payment that a balance read from the chain may not reflect yet. */
 interface Commitment {
@@ -28,6 +29,19 @@ export class Shortfall extends Problem {
   }
 }
 
+export function shortOf(
+  { payer, amount }: Pick<PaymentClaim, 'payer' | 'amount'>,
+  balance: bigint,
+  committed = 0n,
+  doubtful: readonly string[] = [],
+): Shortfall {
+  const inFlight = committed > 0n ? `, of which calls in flight hold ${committed}` : ''
+  return new Shortfall(
+    `${payer} has ${balance} of the token's smallest unit${inFlight}; the price is ${amount}. Add funds.`,
+    doubtful,
+  )
+}
+
 /** Lets each payment be claimed once, and only while its payer can cover it beside their other calls in flight. */
 export async function fundsDesk(
   sql: Sql,
@@ -40,7 +54,10 @@ export async function fundsDesk(
     sql,
     payments.map((payment) => payment.claim),
   )
-  const commitments = await readCommitments(sql, payments)
+  const commitments = await readCommitments(
+    sql,
+    payments.filter(({ funds }) => funds.balance !== undefined),
+  )
   const deferred = new Set<string>()
   const claims: Row[] = []
   const rows: Row[] = []
@@ -52,35 +69,63 @@ export async function fundsDesk(
       const state = claimed.get(payment.claim)
       if (state) return claimTaken(state)
       const { balance, block, reflects } = payment.funds
+      if (balance === undefined) return undefined
       const counted = (commitments.get(accountOf(payment)) ?? []).filter(
         (other) => (other.block === null || other.block > block) && !reflects?.has(other.claim),
       )
       const committed = sum(counted)
       if (balance >= committed + payment.amount) return undefined
-      const inFlight = committed > 0n ? `, of which calls in flight hold ${committed}` : ''
-      return new Shortfall(
-        `${payment.payer} has ${balance} of the token's smallest unit${inFlight}; the price is ${payment.amount}. Add funds.`,
-        balance < payment.amount ? [] : counted.filter(({ state }) => state !== 'held').map(({ claim }) => claim),
+      const doubtful = balance < payment.amount ? [] : counted.filter(({ state }) => state !== 'held')
+      return shortOf(
+        payment,
+        balance,
+        committed,
+        doubtful.map(({ claim }) => claim),
       )
     },
     take({ id, memo, payment }) {
       if (!payment) return
       const { claim, rail, method, network, asset, payer, payTo, amount, evidence, funds, deferUpTo } = payment
+      const prepaid = funds.balance === undefined
       const others = commitments.get(accountOf(payment)) ?? []
       const defer = deferUpTo !== undefined && sum(others.filter(isDebt)) + amount <= deferUpTo ? 1 : 0
       if (defer) deferred.add(id)
       claimed.set(claim, 'held')
-      others.push({ claim, network, asset, payer, amount: String(amount), state: 'held', deferred: defer, block: null })
+      if (!prepaid)
+        others.push({
+          claim,
+          network,
+          asset,
+          payer,
+          amount: String(amount),
+          state: 'held',
+          deferred: defer,
+          block: null,
+        })
       commitments.set(accountOf(payment), others)
-      claims.push([claim, id, Math.min(payment.expiresAt, now + longestClaim) + clockMargin])
+      claims.push([claim, id, Math.min(payment.expiresAt, prepaid ? forever : now + longestClaim) + clockMargin])
       const terms = [network, asset, payer, payTo, amount]
-      rows.push([id, 'held', rail, method, claim, ...terms, memo, defer, evidence, funds.block, now])
+      rows.push([
+        id,
+        'held',
+        rail,
+        method,
+        claim,
+        ...terms,
+        memo,
+        defer,
+        evidence,
+        funds.block,
+        now,
+        prepaid ? 1 : 0,
+        payment.resource ?? null,
+      ])
     },
     async save() {
       await sql.each('INSERT INTO claims (id, payment, expires_at) VALUES ?', claims)
       await sql.each(
         `INSERT INTO payments (id, state, rail, method, claim, network, asset, payer, pay_to, amount, memo, deferred,
-           evidence, from_block, created_at) VALUES ?`,
+           evidence, from_block, created_at, prepaid, resource) VALUES ?`,
         rows,
       )
     },
@@ -112,7 +157,8 @@ export function paymentUsed(): Problem {
 /** One statement, so that a payment which settles meanwhile is seen either open or settled, never neither. */
 async function readCommitments(sql: Sql, payments: readonly PaymentClaim[]): Promise<Map<string, Commitment[]>> {
   const commitments = new Map<string, Commitment[]>()
-  const select = 'SELECT claim, network, asset, payer, amount, state, deferred, block FROM payments WHERE payer IN ?'
+  const select =
+    'SELECT claim, network, asset, payer, amount, state, deferred, block FROM payments WHERE payer IN ? AND prepaid = 0'
   for (const network of new Set(payments.map((payment) => payment.network))) {
     const own = payments.filter((payment) => payment.network === network)
     const payers = own.map((payment) => payment.payer)

@@ -151,8 +151,8 @@ async function markCaptured(sql: Sql, captures: readonly Capture[]): Promise<Cap
 export function paymentReceipt(
   payment: { id: string; amount: bigint } & Omit<NonNullable<Receipt['payment']>, 'amount'>,
 ): Receipt {
-  const { id, rail, network, payer, amount, transaction } = payment
-  return { id, payment: { rail, network, payer, amount: String(amount), transaction } }
+  const { id, rail, network, payer, amount, transaction, extra } = payment
+  return { id, payment: { rail, network, payer, amount: String(amount), transaction, ...(extra && { extra }) } }
 }
 
 /** What comes with every charge, in its commit: its voucher comes alive, and its receipt is kept for retries. */

@@ -1,5 +1,5 @@
 import type { Use } from '../rights/condition.js'
-import type { Address } from '../values/address.js'
+import type { Account } from '../values/address.js'
 import type { Price } from '../values/network.js'
 import type { Problem } from '../values/problem.js'
 import type { Mint } from './tokens.js'
@@ -40,23 +40,29 @@ export interface CreditClaim {
 }
 
 /** A payment that a rail has verified. */
-export interface PaymentClaim extends Price {
+export interface PaymentClaim extends Omit<Price, 'meter'> {
   /** The decoded, normalised identity of the authorization: the same on every wire that could carry it. */
   readonly claim: string
   readonly rail: string
   /** Names the settler that understands `evidence`. */
   readonly method: string
   readonly evidence: string
-  readonly payer: Address
+  readonly payer: Account
   readonly expiresAt: number
   readonly funds: Funds
+  /** Names what was bought, where having paid for it is remembered. */
+  readonly resource?: string | undefined
   /** Settle after the answer, as long as the payer then owes no more than this. */
   readonly deferUpTo?: bigint | undefined
 }
 
 /** A payer's balance as of a block. */
 export interface Funds {
-  readonly balance: bigint
+  /**
+   * Absent when the money has left the payer's wallet already, as with a plain transfer or a channel. The payment
+   * then counts against no balance, and nothing on chain guards its claim, which is kept until it expires.
+   */
+  readonly balance: bigint | undefined
   readonly block: number
   /** Claims that the ledger may still count as open, but that this balance has already paid. */
   readonly reflects?: ReadonlySet<string>
@@ -68,10 +74,12 @@ export interface Receipt {
   readonly payment?: {
     readonly rail: string
     readonly network: string
-    readonly payer: Address
+    readonly payer: Account
     readonly amount: string
     /** Absent while a deferred payment waits to be settled. */
     readonly transaction?: string | undefined
+    /** What its scheme adds, as JSON. */
+    readonly extra?: Readonly<Record<string, unknown>> | undefined
   }
   readonly credits?: {
     readonly charged: string

@@ -1,4 +1,4 @@
-import type { Address } from '../values/address.js'
+import type { Account } from '../values/address.js'
 import { coalesce } from '../values/coalesce.js'
 import type { Network, Price } from '../values/network.js'
 import type { Sql } from './engines/engine.js'
@@ -10,11 +10,11 @@ import { listAsOwed } from './owed.js'
 import type { Store } from './store.js'
 
 /** What a settler needs to know of a payment. */
-export interface Payment extends Price {
+export interface Payment<At extends Account = Account> extends Omit<Price<At>, 'meter'> {
   readonly id: string
   readonly rail: string
   readonly method: string
-  readonly payer: Address
+  readonly payer: At
   readonly evidence: string
   /** The payment was unspent at this block, so its trace on chain comes later. */
   readonly fromBlock: number
@@ -36,9 +36,9 @@ export interface PaymentRow {
   rail: string
   method: string
   network: Network
-  asset: Address
-  payer: Address
-  pay_to: Address
+  asset: Account
+  payer: Account
+  pay_to: Account
   amount: string
   memo: string
   evidence: string
@@ -50,8 +50,11 @@ export interface PaymentRow {
 
 interface Settlement {
   readonly id: string
-  readonly transaction: string
+  /** Absent when nothing moved on chain for this payment alone. */
+  readonly transaction?: string | undefined
   readonly block: number
+  /** For its receipt. */
+  readonly extra?: NonNullable<Receipt['payment']>['extra']
 }
 
 /** A payment that might have been deferred, but never became due, has bought nothing on credit. */
@@ -106,6 +109,17 @@ export class Payments {
     return new Set(rows.map((row) => row.id))
   }
 
+  /** As `markSent`, for a payment that leaves by some other way than our own EVM transaction, which `name` names. */
+  async depart(id: string, name: string): Promise<boolean> {
+    return (await this.#store.commits.write([id], (sql) => this.markSent(sql, [id], name))).has(id)
+  }
+
+  /** Lowers a held payment to what its call cost. False when its hold is gone. */
+  async lower(id: string, amount: bigint): Promise<boolean> {
+    const text = "UPDATE payments SET amount = ? WHERE id = ? AND state = 'held'"
+    return (await this.#store.commits.write([id], (sql) => sql.run(text, [amount, id]))) > 0
+  }
+
   /**
    * Closes a payment that was not made, and releases its hold. Its claim stays spent.
    * At `reviewAt` it is adopted again, to see whether someone has submitted it after all.
@@ -158,7 +172,7 @@ async function settle(sql: Sql, now: number, settlements: Settlement[]): Promise
      UPDATE payments SET state = 'settled', reason = NULL, lease_until = NULL, closed_at = next.at::bigint,
        tx_hash = next.tx_hash, block = next.block::bigint
      FROM next WHERE payments.id = next.id`,
-    news.map(({ id, transaction, block }) => [id, transaction, block, now]),
+    news.map(({ id, transaction, block }) => [id, transaction ?? null, block, now]),
   )
   await post(sql, now, booked.map(paymentEntry))
   // A payment that we gave up on, and someone else then submitted, bought nothing.
@@ -168,9 +182,9 @@ async function settle(sql: Sql, now: number, settlements: Settlement[]): Promise
     failed.map(({ id }) => id),
   )
   const receipts = new Map<string, Receipt>()
-  for (const { id, transaction } of news) {
+  for (const { id, transaction, extra } of news) {
     const row = fresh.get(id)
-    if (row) receipts.set(id, paymentReceipt({ ...row, amount: BigInt(row.amount), transaction }))
+    if (row) receipts.set(id, paymentReceipt({ ...row, amount: BigInt(row.amount), transaction, extra }))
   }
   await completeCharges(sql, now, holds, receipts)
   return ids.map((id) => receipts.get(id))

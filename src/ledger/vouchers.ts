@@ -1,4 +1,4 @@
-import type { Address } from '../values/address.js'
+import type { Account } from '../values/address.js'
 import { coalesce } from '../values/coalesce.js'
 import { Problem } from '../values/problem.js'
 import type { Row, Sql } from './engines/engine.js'
@@ -7,7 +7,7 @@ import { amountOrNone, type Store } from './store.js'
 export interface Voucher {
   readonly id: string
   readonly offer: string
-  readonly holder: Address
+  readonly holder: Account
   /** Absent for all services. */
   readonly services: readonly string[] | undefined
   readonly granted: bigint | undefined
@@ -50,7 +50,7 @@ interface Dated {
 
 interface VoucherRow extends Dated {
   offer: string
-  holder: Address
+  holder: Account
   services: string | null
   granted: string | null
   credits: string | null
@@ -106,7 +106,7 @@ export class Vouchers {
   }
 
   /** Oldest first, from the one after the id `after`. */
-  async heldBy(holder: Address, after: string, most: number): Promise<Voucher[]> {
+  async heldBy(holder: Account, after: string, most: number): Promise<Voucher[]> {
     const text = `${selectVouchers} AND holder = ? AND id > ? ORDER BY id LIMIT ${most}`
     return (await this.#store.read<VoucherRow>(text, [holder, after])).map(toVoucher)
   }
@@ -119,7 +119,7 @@ export class Vouchers {
   }
 
   /** `holder` is who asked for it, since the voucher may have been transferred after that was checked. */
-  async addKey(key: Key, holder?: Address): Promise<void> {
+  async addKey(key: Key, holder?: Account): Promise<void> {
     const problem = await this.#store.commits.write([key.voucher], async (sql) => {
       const held = 'SELECT 1 FROM vouchers WHERE id = ? AND holder = ?'
       if (holder && (await sql.all(held, [key.voucher, holder])).length === 0) return voucherNotFound()

@@ -1,67 +1,68 @@
-import { type Chain, connectChain } from '../chain/chain.js'
-import { Sender } from '../chain/sender.js'
-import { Signer } from '../chain/signer.js'
-import type { ChainConfig } from '../config/config.js'
-import type { Ledger } from '../ledger/ledger.js'
-import type { Hex } from '../values/address.js'
-import type { Clock } from '../values/clock.js'
-import type { Log } from '../values/log.js'
-import { InputError, Problem } from '../values/problem.js'
-import { Eip3009Settler } from './eip3009/settler.js'
-import { checkToken } from './eip3009/token.js'
-import { Eip3009Verifier } from './eip3009/verifier.js'
-import type { Rail } from './rail.js'
+import type { Payment } from '../ledger/payments.js'
+import { openChannels } from './channel/index.js'
+import { openEip3009 } from './eip3009/index.js'
+import { openMpp } from './mpp/index.js'
+import { openPermit2 } from './permit2/index.js'
+import type { Provision, RailParts } from './provision.js'
+import type { Rail, Settler } from './rail.js'
+import { openRemote } from './remote/index.js'
+import { openSignIn } from './sign-in/index.js'
+import { openSignedOffers } from './signed-offers/index.js'
+import { openSolana } from './solana/index.js'
+import { openTransfer } from './transfer/index.js'
+import { Schemes } from './x402/schemes.js'
 import { x402 } from './x402/x402.js'
+import { x402v1 } from './x402/x402-v1.js'
 
-interface Parts {
-  readonly ledger: Ledger
-  readonly signerKey: Hex
-  readonly now: Clock
-  readonly log: Log
-}
+/** How money moves under x402. Challenges list a price's schemes in this order. */
+const methods = [openPermit2, openEip3009, openRemote, openSolana, openChannels]
 
-/** A network on which payments are taken. */
-export interface Station {
-  readonly chain: Chain
-  readonly signer: Signer
-  readonly sender: Sender
-  readonly settler: Eip3009Settler
-  readonly verifier: Eip3009Verifier
-  /** Stops at once. What is open stays in the ledger. */
-  close(): Promise<void>
-}
+/** The other wires, and x402's extensions. They may build on the schemes. */
+const wires = [openMpp, openTransfer, openSignIn, openSignedOffers]
 
-/** Every way to pay. A new rail is registered here. */
-export function railsFor(stations: readonly Station[]): Rail[] {
-  const eip3009 = new Map(stations.map(({ chain, verifier }) => [chain.config.network, verifier]))
-  return [x402(eip3009)]
-}
+/** Every way to pay that the config turns on. A new one is a folder, and a name in one of the lists above. */
+export class Rails {
+  readonly #provisions: Provision[] = []
+  #all: readonly Rail[] = []
+  #schemes = new Schemes([])
 
-/** Connects to a network, checks the chain, the token and the signer's gas, and resumes what was left open. */
-export async function openStation(config: ChainConfig, { ledger, signerKey, now, log }: Parts): Promise<Station> {
-  const chain = await connectChain(config, log)
-  const signer = new Signer(signerKey, config, chain.rpc, chain.curve)
-  const sender = new Sender({ ...config, rpc: chain.rpc, signer, ledger, now, log })
-  const parts = { chain, sender, ledger, now, log }
-  const settler = new Eip3009Settler(parts)
-  const close = async () => {
-    settler.stop()
-    await Promise.all([sender.close(), chain.rpc.close(), settler.idle()])
+  /** When this throws, `close` stops what had started. */
+  async open(parts: RailParts): Promise<void> {
+    const provisions = this.#provisions
+    for (const open of methods) provisions.push(await open(parts))
+    const schemes = new Schemes(provisions.flatMap((provision) => provision.schemes ?? []))
+    for (const open of wires) provisions.push(await open(parts, schemes))
+    const extensions = provisions.flatMap((provision) => provision.extensions ?? [])
+    this.#schemes = schemes
+    this.#all = [
+      x402(schemes, extensions),
+      ...(parts.config.rails.x402v1 ? [x402v1(schemes)] : []),
+      ...provisions.flatMap((provision) => provision.rails ?? []),
+    ]
   }
-  try {
-    await checkToken(chain)
-    await sender.affordableGas().catch((error) => {
-      if (!(error instanceof Problem)) throw error
-      if (error.code !== 'signer_out_of_gas') return log.warn({ reason: error.message }, 'payments are on hold')
-      throw new InputError(
-        `${config.network}: the signer ${signer.address} has too little of the native coin to pay for gas. Send it some.`,
-      )
-    })
-    await sender.adoptOrphans()
-    await settler.adoptOrphans()
-  } catch (error) {
-    await close()
-    throw error
+
+  get all(): readonly Rail[] {
+    return this.#all
   }
-  return { chain, signer, sender, settler, verifier: new Eip3009Verifier(parts, settler), close }
+
+  get schemes(): Schemes {
+    return this.#schemes
+  }
+
+  get probes(): NonNullable<Provision['probes']> {
+    return Object.assign({}, ...this.#provisions.map(({ probes }) => probes))
+  }
+
+  settlerOf({ network, method }: Pick<Payment, 'network' | 'method'>): Settler | undefined {
+    const settlers = this.#provisions.flatMap((provision) => provision.settlers ?? [])
+    return settlers.find((settler) => settler.network === network && settler.method === method)
+  }
+
+  async idle(): Promise<void> {
+    await Promise.all(this.#provisions.map((provision) => provision.idle?.()))
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.#provisions.map((provision) => provision.close?.()))
+  }
 }

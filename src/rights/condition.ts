@@ -1,4 +1,4 @@
-import type { Address, Hex } from '../values/address.js'
+import type { Account, Address, Hex } from '../values/address.js'
 import type { Network, Price } from '../values/network.js'
 import { Problem } from '../values/problem.js'
 import type { HolderProof, PaymentProof, Proof } from './proof.js'
@@ -67,9 +67,9 @@ export interface Verifier {
   /** Milliseconds since the epoch. */
   now(): number
   /** Checks that a payment is good for one of the prices. It moves no money. */
-  payment?(proof: PaymentProof, prices: readonly Price[]): Promise<{ readonly payer: Address; readonly price: Price }>
+  payment?(proof: PaymentProof, prices: readonly Price[]): Promise<{ readonly payer: Account; readonly price: Price }>
   /** The address that a proof speaks for. */
-  holder?(proof: HolderProof): Address | Promise<Address>
+  holder?(proof: HolderProof): Account | Promise<Account>
   /** The authenticated address of whoever is exercising the right. */
   caller?(): Address | Promise<Address>
   node?(network: Network): Node | undefined
@@ -79,8 +79,8 @@ export interface Verifier {
 
 /** What a condition that holds has established. */
 export interface Finding {
-  readonly payer?: Address
-  readonly holder?: Address
+  readonly payer?: Account
+  readonly holder?: Account
   /** What must be held before the capability runs. */
   readonly cost?: Cost
   /** What the proof uses up. Whoever performs the capability must refuse any that was used before. */

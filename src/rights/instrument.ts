@@ -1,4 +1,4 @@
-import type { Address, Hex } from '../values/address.js'
+import { type Account, type Address, folded, type Hex } from '../values/address.js'
 import { Problem } from '../values/problem.js'
 import { canonicalJson, contentHash } from './canonical.js'
 import type { Capability } from './capability.js'
@@ -18,13 +18,13 @@ export class Instrument<C extends Capability = Capability> {
   readonly description: string | undefined
   readonly issuer: Address | undefined
   /** A record of who holds it. Only a right's `holder` condition enforces that. */
-  readonly holder: Address | undefined
+  readonly holder: Account | undefined
   readonly rights: readonly Right<C>[]
 
   constructor(terms: {
     description?: string | undefined
     issuer?: Address | undefined
-    holder?: Address | undefined
+    holder?: Account | undefined
     rights: readonly Right<C>[]
   }) {
     this.description = terms.description
@@ -73,7 +73,7 @@ export class Instrument<C extends Capability = Capability> {
       format: 1,
       description,
       issuer: issuer?.toLowerCase(),
-      holder: holder?.toLowerCase(),
+      holder: holder && folded(holder),
       rights,
     }
   }

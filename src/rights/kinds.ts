@@ -14,7 +14,7 @@ import { readPayment } from './kinds/payment.js'
 import { readPaymentApproval } from './kinds/payment-approval.js'
 import { readTimeWindow } from './kinds/time-window.js'
 import { Right, unknownKind } from './right.js'
-import { address, amount, readTerms } from './terms.js'
+import { account, address, amount, readTerms } from './terms.js'
 
 /** Makes a condition or a capability from its serialised terms, without `kind`. It throws on terms that are wrong. */
 export type KindReader<T> = (terms: Record<string, unknown>) => T
@@ -60,7 +60,7 @@ const instrument = z.strictObject({
   format: z.literal(1, 'only format 1 is known: upgrade Scrip'),
   description: z.string().optional(),
   issuer: address.optional(),
-  holder: address.optional(),
+  holder: account.optional(),
   rights: z.array(
     z.strictObject({
       kind: z.literal('right'),

@@ -1,11 +1,17 @@
 import { z } from 'zod'
-import { addressPattern, type Hex, toAddress } from '../values/address.js'
+import { addressPattern, type Hex, solanaAddressPattern, toAddress } from '../values/address.js'
 import { chainIdOf, type Network } from '../values/network.js'
 import { InputError } from '../values/problem.js'
 
 /* The forms that serialised terms take. Addresses are written in lower case, so that their spelling moves no hash. */
 
 export const address = z.string().regex(addressPattern, 'write 0x and 40 hexadecimal digits').transform(toAddress)
+
+/** An EVM address, or a Solana one. */
+export const account = z
+  .string()
+  .refine((text) => addressPattern.test(text) || solanaAddressPattern.test(text), 'write 0x and 40 hexadecimal digits')
+  .transform((text) => (addressPattern.test(text) ? toAddress(text) : text))
 
 export const bytes32 = z
   .string()

@@ -18,7 +18,7 @@ const example = 'write an amount such as $0.001 or 0.001 USDC'
 
 /** Whether one token is one dollar. It is a list, since tokens that earn yield also have USD in their symbols. */
 export function isDollarCoin(symbol: string): boolean {
-  return /^(USD|USDC(\.E)?|USDBC|USDT0?|USDG|USDP|USDS|PYUSD|RLUSD|FDUSD|GUSD|TUSD|AUSD|DAI)$/i.test(symbol)
+  return /^(USD|USDC(\.E)?|USDBC|USDT0?|USDG|USDP|USDS|PYUSD|RLUSD|FDUSD|GUSD|TUSD|AUSD|PATHUSD|DAI)$/i.test(symbol)
 }
 
 /**
@@ -46,6 +46,11 @@ export function parseMoney(typed: string): Money {
   return { digits: BigInt(whole + fraction), scale: fraction.length, currency }
 }
 
+/** Whether an amount can be paid in a token, going by its unit alone. */
+export function isPayableIn({ currency }: Money, { symbol }: Pick<Token, 'symbol'>): boolean {
+  return currency === undefined || (currency === 'USD' ? isDollarCoin(symbol) : currency === symbol.toUpperCase())
+}
+
 /** The amount in the token's smallest unit. Nothing is ever rounded. */
 export function toUnits({ digits, scale, currency }: Money, { decimals, symbol }: Token): bigint {
   if (currency === 'USD' && !isDollarCoin(symbol)) {
@@ -61,6 +66,22 @@ export function toUnits({ digits, scale, currency }: Money, { decimals, symbol }
   const units = digits * 10n ** BigInt(decimals - scale)
   if (units > maxUint256) throw new InputError('it is more than a token can hold: write a smaller amount')
   return units
+}
+
+/** A cost that a service reports, rounded down to the token's smallest unit. Nothing if it is in another unit. */
+export function flooredUnits(cost: Money, token: Token): bigint | undefined {
+  return isPayableIn(cost, token)
+    ? (cost.digits * 10n ** BigInt(token.decimals)) / 10n ** BigInt(cost.scale)
+    : undefined
+}
+
+/** The amount in a header such as `Scrip-Cost`, if it has one. */
+export function moneyIn(header: unknown): Money | undefined {
+  try {
+    return typeof header === 'string' ? parseMoney(header) : undefined
+  } catch {
+    return undefined
+  }
 }
 
 /** An amount of the smallest unit as people read it, such as `0.001 USDC`. */

@@ -20,7 +20,7 @@ const safeguards = {
     put: '(settler.settle(payment).catch(() => {}), Promise.resolve({ id })));',
   },
   /** No node finishes the payments that a dead one left open. */
-  recovery: { file: 'rails/rails.js', find: 'await settler.adoptOrphans();', put: '' },
+  recovery: { file: 'rails/provision.js', find: 'await settler.adoptOrphans();', put: ';' },
 } satisfies Record<string, Patch>
 
 export type Safeguard = keyof typeof safeguards

@@ -62,8 +62,11 @@ export async function devConfig(flags: Flags, place: Place, demoUrl: string | un
   const local = { network: localNetwork, asset: usdc.address } as const
   const repriced = <Item extends { prices: readonly Price[] }>(item: Item): Item => ({
     ...item,
-    prices: item.prices.filter(({ network }) => network === chain.network).map((price) => ({ ...price, ...local })),
+    prices: item.prices
+      .filter(({ network, asset }) => network === chain.network && asset === chain.asset.address)
+      .map((price) => ({ ...price, ...local })),
   })
+  const asset = { ...usdc, transfer: 'eip3009' } as const
   const chainId = Number(chainIdOf(localNetwork))
   return {
     ...config,
@@ -71,7 +74,20 @@ export async function devConfig(flags: Flags, place: Place, demoUrl: string | un
     database,
     documents,
     publicUrl: undefined,
-    chains: [{ ...chain, network: localNetwork, chainId, asset: usdc, rpcUrls: [rpcUrl], confirmations: 1, contracts }],
+    chains: [
+      {
+        ...chain,
+        network: localNetwork,
+        chainId,
+        asset,
+        assets: [asset],
+        rpcUrls: [rpcUrl],
+        confirmations: 1,
+        contracts,
+      },
+    ],
+    remoteChains: [],
+    solana: [],
     services: config.services.map((service) => ({ ...service, routes: service.routes.map(repriced) })),
     offers: config.offers.map(repriced),
   }

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import { encodeAbiParameters, keccak256, parseAbiParameters } from 'viem/utils'
 import type { StoredDocument } from '../../ledger/documents.js'
-import type { Station } from '../../rails/rails.js'
+import type { Station } from '../../rails/evm/station.js'
 import type { Hex } from '../../values/address.js'
 import { type Money, toUnits } from '../../values/money.js'
 import { InputError, messageOf, Problem } from '../../values/problem.js'

@@ -4,7 +4,7 @@ import type { ContractCall } from '../../chain/multicall.js'
 import { quantity } from '../../chain/rpc.js'
 import type { Prepare } from '../../chain/sender.js'
 import type { ChainConfig, Contracts } from '../../config/config.js'
-import type { Station } from '../../rails/rails.js'
+import type { Station } from '../../rails/evm/station.js'
 import type { Address, Hex } from '../../values/address.js'
 
 /** The escrow sets gas aside for a payout, and an estimate counts only what was used. */

@@ -1,7 +1,7 @@
 import type { Config } from '../../config/config.js'
 import type { Ledger } from '../../ledger/ledger.js'
 import { Tokens } from '../../ledger/tokens.js'
-import type { Station } from '../../rails/rails.js'
+import type { Station } from '../../rails/evm/station.js'
 import { registryId } from '../../rights/token-ids.js'
 import type { Address, Hex } from '../../values/address.js'
 import { repeat, within } from '../../values/clock.js'

@@ -1,5 +1,5 @@
 import type { Ledger } from '../../ledger/ledger.js'
-import type { Station } from '../../rails/rails.js'
+import type { Station } from '../../rails/evm/station.js'
 import type { Address } from '../../values/address.js'
 import type { Log } from '../../values/log.js'
 

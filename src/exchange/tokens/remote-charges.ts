@@ -21,7 +21,7 @@ interface Remote {
 /** A call whose work is running at its API. It has a hold, or else the charge that it is a rerun for. */
 interface Working extends Remote {
   readonly permit: Permit
-  readonly basis: Pick<Terms, 'hold' | 'cost' | 'deferred'> | { readonly receipt: Receipt }
+  readonly basis: Pick<Terms, 'hold' | 'cost' | 'meter' | 'deferred'> | { readonly receipt: Receipt }
   readonly waived: Waiver | undefined
 }
 
@@ -62,7 +62,7 @@ export class RemoteCharges {
       }
       const { permit, terms } = hold
       const basis: Working['basis'] | undefined = terms
-        ? { hold: terms.hold, cost: terms.cost, deferred: terms.deferred }
+        ? { hold: terms.hold, cost: terms.cost, meter: terms.meter, deferred: terms.deferred }
         : receipt && { receipt }
       if (!basis) throw new TypeError('A token was redeemed with no hold.')
       const { workTime } = listing
@@ -85,7 +85,7 @@ export class RemoteCharges {
     let admission: Admission
     if ('hold' in basis) {
       const { payment } = basis.hold
-      const settler = exchange.stations.find(({ chain }) => chain.config.network === payment?.network)?.settler
+      const settler = payment && exchange.rails.settlerOf(payment)
       if (payment && !settler) throw new TypeError(`This node takes no payments on ${payment.network}.`)
       admission = { hold: reserved(exchange, { ...basis, permit, settler, retry }), retry, earlier: undefined, waived }
     } else {
@@ -124,7 +124,11 @@ export class RemoteCharges {
 }
 
 /** A buyer could report the least cost and a lost answer itself, and then have dearer work done as a free rerun. */
-function mayHaveCostMore({ credits: cost }: Listing, { credits }: Receipt): boolean {
+function mayHaveCostMore({ credits: cost, prices }: Listing, { credits, payment }: Receipt): boolean {
+  if (payment)
+    return prices.some(
+      ({ network, amount, meter }) => meter && network === payment.network && BigInt(payment.amount) < amount,
+    )
   if (!cost || !credits || cost.min === cost.max) return false
   const counted = credits.remaining !== undefined || credits.keyRemaining !== undefined
   return counted && BigInt(credits.charged) < cost.max

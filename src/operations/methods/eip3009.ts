@@ -14,7 +14,7 @@ import {
   usedTopic,
 } from '../../rails/eip3009/authorization.js'
 import { fateOf } from '../../rails/eip3009/fate.js'
-import { checkToken } from '../../rails/eip3009/token.js'
+import { checkToken } from '../../rails/evm/token.js'
 import { type Address, toAddress } from '../../values/address.js'
 import { InputError } from '../../values/problem.js'
 import { nodeFailed } from '../networks.js'
@@ -31,14 +31,15 @@ export const eip3009: Method = {
 
   async signRefund(chain, payment, key, now) {
     const { curve, config, reader } = chain
-    if (payment.asset !== config.asset.address) {
+    const asset = config.assets.find(({ address }) => address === payment.asset)
+    if (asset?.transfer !== 'eip3009') {
       throw new InputError(`${payment.id} was paid in ${payment.asset}. Use a config with that \`asset\` to refund it.`)
     }
-    const [{ block, timestamp }] = await Promise.all([reader.latest([]), checkToken(chain)])
+    const [{ block, timestamp }] = await Promise.all([reader.latest([]), checkToken(chain, asset)])
     const wallet = privateKeyToAddress(key)
     const validBefore = BigInt(Math.max(timestamp, Math.floor(now / 1000))) + refundLifetime
     const authorization = { ...refundTerms(chain, payment, wallet), validBefore }
-    const signature = await curve.sign(digester(curve, config.asset, config.chainId)(authorization), key)
+    const signature = await curve.sign(digester(curve, asset, config.chainId)(authorization), key)
     return { wallet, evidence: toEvidence({ ...authorization, signature }), fromBlock: block }
   },
 
@@ -69,7 +70,7 @@ export const eip3009: Method = {
  * The nonce comes from the payment's identity on chain, and from nothing in the ledger, so the token itself refuses
  * a wallet's second refund. Changing how it is derived would let earlier refunds be made again.
  */
-function refundTerms({ curve }: Chain, payment: Payment, wallet: Address): Omit<Authorization, 'validBefore'> {
+function refundTerms({ curve }: Chain, payment: Payment<Address>, wallet: Address): Omit<Authorization, 'validBefore'> {
   const { from: payer, nonce: paid, value } = fromEvidence(payment)
   const name = `scrip refund ${payment.network}/${payment.asset}/${payer}/${paid}`.toLowerCase()
   const nonce = hexOf(curve.keccak(Buffer.from(name)))

@@ -1,6 +1,6 @@
 import type { Chain } from '../../chain/chain.js'
 import type { Payment } from '../../ledger/payments.js'
-import { method as eip3009Name } from '../../rails/eip3009/settler.js'
+import { method as eip3009Name } from '../../rails/eip3009/order.js'
 import { pause } from '../../values/clock.js'
 import { InputError } from '../../values/problem.js'
 import { nodeFailed } from '../networks.js'

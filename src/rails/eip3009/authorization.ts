@@ -3,7 +3,9 @@ import { bytesOf, type Curve, type Signature } from '../../chain/curve.js'
 import type { EventLog } from '../../chain/logs.js'
 import { type ContractCall, word } from '../../chain/multicall.js'
 import type { Address, Hex } from '../../values/address.js'
-import type { Asset } from '../../values/network.js'
+import type { Asset, Price } from '../../values/network.js'
+import { transferTopic } from '../evm/erc20.js'
+import { afterDeploying, type WalletSignature } from '../evm/signatures.js'
 
 /** An EIP-3009 transfer. Addresses and the nonce are in lower case, and times in seconds. */
 export interface Authorization {
@@ -16,14 +18,13 @@ export interface Authorization {
 }
 
 export interface SignedAuthorization extends Authorization {
-  readonly signature: Signature
+  readonly signature: Signature | WalletSignature
 }
 
 const fields = 'address from,address to,uint256 value,uint256 validAfter,uint256 validBefore,bytes32 nonce'
 const transferSelector = toFunctionSelector(`transferWithAuthorization(${fields},uint8 v,bytes32 r,bytes32 s)`)
-const balanceSelector = toFunctionSelector('balanceOf(address)')
+const walletSelector = toFunctionSelector(`transferWithAuthorization(${fields},bytes signature)`)
 const stateSelector = toFunctionSelector('authorizationState(address,bytes32)')
-const transferTopic = toEventSelector('Transfer(address,address,uint256)')
 export const usedTopic = toEventSelector('AuthorizationUsed(address,bytes32)')
 export const cancelledTopic = toEventSelector('AuthorizationCanceled(address,bytes32)')
 
@@ -47,12 +48,19 @@ function words({ from, to, value, validAfter, validBefore, nonce }: Authorizatio
 }
 
 export function transferCall(token: Address, authorization: SignedAuthorization): ContractCall {
-  const { yParity, r, s } = authorization.signature
+  const { signature } = authorization
+  if ('bytes' in signature) {
+    const length = (signature.bytes.length - 2) / 2
+    const tail = word(7 * 32) + word(length) + signature.bytes.slice(2).padEnd(64 * Math.ceil(length / 32), '0')
+    return afterDeploying(signature, { to: token, data: `${walletSelector}${words(authorization)}${tail}` })
+  }
+  const { yParity, r, s } = signature
   return { to: token, data: `${transferSelector}${words(authorization)}${word(27 + yParity)}${word(r)}${word(s)}` }
 }
 
-export function balanceCall(token: Address, owner: Address): ContractCall {
-  return { to: token, data: `${balanceSelector}${word(owner)}` }
+/** The same on every wire that could carry the authorization. */
+export function claimOf({ network, asset }: Pick<Price, 'network' | 'asset'>, { from, nonce }: Authorization): string {
+  return `${network}/${asset.toLowerCase()}/${from}/${nonce}`
 }
 
 /** Whether a nonce is spent: used or cancelled. */
@@ -81,7 +89,7 @@ export interface Evidence {
   readonly validAfter: string
   readonly validBefore: string
   readonly nonce: Hex
-  readonly signature: Signature
+  readonly signature: SignedAuthorization['signature']
 }
 
 export function toEvidence({ validAfter, validBefore, nonce, signature }: SignedAuthorization): string {

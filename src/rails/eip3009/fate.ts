@@ -2,14 +2,8 @@ import type { Chain } from '../../chain/chain.js'
 import { findLogs, receiptOf } from '../../chain/logs.js'
 import { word } from '../../chain/multicall.js'
 import type { Address } from '../../values/address.js'
+import type { Fate } from '../evm/order.js'
 import { type Authorization, cancelledTopic, paidIn, stateCall, usedTopic } from './authorization.js'
-
-/** What the confirmed chain says of an authorization. Only `open` and `unknown` can change. */
-export type Fate =
-  | { readonly is: 'paid'; readonly transaction: string; readonly block: number }
-  /** As of the newest block that the node has, which may be behind. The time is in seconds. */
-  | { readonly is: 'open'; readonly block: number; readonly timestamp: number }
-  | { readonly is: 'cancelled' | 'expired' | 'unknown' }
 
 /** A reorganisation can move a payment to a block before the one at which it was verified. */
 const reorgMargin = 64

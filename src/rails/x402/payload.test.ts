@@ -1,7 +1,8 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { Problem } from '../../values/problem.js'
-import { decodeEnvelope, decodeExact } from './payload.js'
+import { decodeExact } from '../eip3009/payload.js'
+import { decodeEnvelope } from './payload.js'
 
 const address = `0x${'Ab'.repeat(20)}`
 const good = {

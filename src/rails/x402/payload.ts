@@ -1,82 +1,46 @@
 import { z } from 'zod'
-import { addressPattern, type Hex } from '../../values/address.js'
-import { parseJson } from '../../values/json.js'
-import { InputError, Problem } from '../../values/problem.js'
-
-const hex = (pattern: RegExp, what: string) =>
-  z
-    .string(`must be ${what}`)
-    .regex(pattern, `must be ${what}`)
-    .transform((text) => text.toLowerCase() as Hex)
-
-const address = hex(addressPattern, 'an address')
-const asDecimal = 'must be a whole number in a decimal string'
-const uint256 = z
-  .union([z.string().regex(/^\d{1,78}$/, asDecimal), z.int().min(0)], asDecimal)
-  .transform(BigInt)
-  .refine((value) => value < 2n ** 256n, 'must fit 256 bits')
+import { CredentialReader } from '../fields.js'
 
 const name = z.string().max(128)
+const payload = z.record(z.string(), z.unknown())
+const identifier = z.string().regex(/^[\w-]{16,128}$/, 'must be 16 to 128 letters, digits, hyphens or underscores')
 
-const envelope = z.object({
+export const envelopeSchema = z.object({
   accepted: z.object({ scheme: name, network: name, asset: name }),
-  payload: z.record(z.string(), z.unknown()),
+  payload,
   extensions: z
-    .object({
-      'payment-identifier': z
-        .object({
-          info: z
-            .object({
-              id: z
-                .string()
-                .regex(/^[\w-]{16,128}$/, 'must be 16 to 128 letters, digits, hyphens or underscores')
-                .optional(),
-            })
-            .optional(),
-        })
-        .optional(),
+    .looseObject({
+      'payment-identifier': z.object({ info: z.object({ id: identifier.optional() }).optional() }).optional(),
     })
     .nullish(),
 })
 
-const exact = z.object({
-  signature: hex(/^0x([\da-f]{2})+$/i, 'hexadecimal bytes'),
-  authorization: z.object({
-    from: address,
-    to: address,
-    value: uint256,
-    validAfter: uint256,
-    validBefore: uint256,
-    nonce: hex(/^0x[\da-f]{64}$/i, '32 bytes in hexadecimal'),
-  }),
-})
+export const envelopeSchemaV1 = z.object({ scheme: name, network: name, payload })
+
+const v2 = new CredentialReader('PAYMENT-SIGNATURE', 'Send an x402 v2 payment payload as base64 JSON.')
+const v1 = new CredentialReader(
+  'X-PAYMENT',
+  'Send an x402 v1 payment payload as base64 JSON. Version 2 goes in PAYMENT-SIGNATURE.',
+)
+
+/** For what a scheme reads from inside either envelope. */
+export const payloadReader = new CredentialReader('The payment', 'Send the payload that its scheme describes.')
 
 /** Decodes a `PAYMENT-SIGNATURE` header, as far as all schemes agree. */
-export function decodeEnvelope(header: string): z.infer<typeof envelope> {
-  if (!/^[\w+/-]+={0,2}$/.test(header)) throw malformed('it is not one base64 value')
-  let json: unknown
-  try {
-    json = parseJson(Buffer.from(header, 'base64').toString())
-  } catch (error) {
-    throw error instanceof InputError ? malformed(error.message) : error
-  }
-  if ((json as { x402Version?: unknown } | null)?.x402Version !== 2) throw malformed('x402Version must be 2')
-  return parse(envelope, json, [])
+export function decodeEnvelope(header: string): z.infer<typeof envelopeSchema> {
+  return v2.parse(envelopeSchema, versioned(v2, header, 2))
 }
 
-/** Reads the payload of the `exact` scheme by EIP-3009. */
-export function decodeExact(payload: unknown): z.infer<typeof exact> {
-  return parse(exact, payload, ['payload'])
+export function decodeEnvelopeV1(header: string): z.infer<typeof envelopeSchemaV1> {
+  return v1.parse(envelopeSchemaV1, versioned(v1, header, 1))
 }
 
-function parse<Schema extends z.ZodType>(schema: Schema, json: unknown, at: string[]): z.infer<Schema> {
-  const result = schema.safeParse(json)
-  if (result.success) return result.data
-  const [issue] = result.error.issues
-  throw malformed(`${[...at, ...(issue?.path ?? [])].join('.')}: ${issue?.message}`)
+function versioned(reader: CredentialReader, header: string, version: number): unknown {
+  const json = reader.base64Json(header)
+  if ((json as { x402Version?: unknown } | null)?.x402Version === version) return json
+  throw reader.malformed(`x402Version must be ${version}`)
 }
 
-function malformed(reason: string): Problem {
-  const detail = `PAYMENT-SIGNATURE cannot be read: ${reason}. Send an x402 v2 payment payload as base64 JSON.`
-  return new Problem(400, 'malformed_payment', detail)
+export function encodeHeader(value: object): string {
+  return Buffer.from(JSON.stringify(value)).toString('base64')
 }

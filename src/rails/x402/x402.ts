@@ -1,23 +1,12 @@
 import type { PaymentRequired, SettleResponse } from '@x402/core/types'
-import type { Network, Price } from '../../values/network.js'
-import { Problem } from '../../values/problem.js'
-import type { Eip3009Verifier } from '../eip3009/verifier.js'
-import type { Rail } from '../rail.js'
-import { decodeEnvelope, decodeExact } from './payload.js'
+import type { Network } from '../../values/network.js'
+import type { PaymentReceipt, Rail } from '../rail.js'
+import { decodeEnvelope, encodeHeader } from './payload.js'
+import { reasonOf } from './reasons.js'
+import type { Extension } from './scheme.js'
+import { priceFor, type Schemes } from './schemes.js'
 
-/** x402's names for our reasons. The others go by their own code. */
-const reasons: Readonly<Record<string, string>> = {
-  wrong_amount: 'invalid_exact_evm_payload_authorization_value_mismatch',
-  wrong_payee: 'invalid_exact_evm_payload_recipient_mismatch',
-  wrong_network: 'invalid_network',
-  invalid_signature: 'invalid_exact_evm_payload_signature',
-  payment_expired: 'invalid_exact_evm_payload_authorization_valid_before',
-  payment_expiring: 'invalid_exact_evm_payload_authorization_valid_before',
-  payment_not_yet_valid: 'invalid_exact_evm_payload_authorization_valid_after',
-  payment_used: 'invalid_exact_evm_nonce_already_used',
-}
-
-const extensions = {
+const paymentIdentifier = {
   'payment-identifier': {
     info: { required: false },
     schema: {
@@ -29,8 +18,11 @@ const extensions = {
   },
 }
 
-/** x402 version 2, with the `exact` scheme by EIP-3009. */
-export function x402(verifiers: ReadonlyMap<Network, Eip3009Verifier>): Rail {
+/** Clients echo the resource inside their payment, which has to fit the limit on headers. */
+export const longestResource = 4096
+
+/** x402 version 2. */
+export function x402(schemes: Schemes, additions: readonly Extension[]): Rail {
   const name = 'x402'
   return {
     name,
@@ -42,54 +34,34 @@ export function x402(verifiers: ReadonlyMap<Network, Eip3009Verifier>): Rail {
       return typeof credential === 'string' ? { kind: 'payment', rail: name, credential } : undefined
     },
 
-    async open({ credential }, prices) {
+    async open({ credential }, quote) {
       const { accepted, payload, extensions } = decodeEnvelope(credential)
-      const price = priceFor(accepted, prices)
-      const verifier = verifiers.get(price.network)
-      if (!verifier || accepted.scheme !== 'exact' || 'permit2Authorization' in payload) {
-        throw new Problem(402, 'unsupported_scheme', 'Pay with the exact scheme and an EIP-3009 authorization.')
-      }
-      const { authorization, signature } = decodeExact(payload)
-      const tender = await verifier.open(name, price, authorization, signature)
+      const payment = { rail: name, scheme: accepted.scheme, payload, extensions: extensions ?? {} }
+      const tender = await schemes.open(payment, priceFor(accepted, quote.prices), quote)
       return { ...tender, retryKey: extensions?.['payment-identifier']?.info?.id }
     },
 
-    challenge(prices, { url, description, workTime }, refusal): Record<string, string> {
-      const accepts = prices.flatMap(({ network, asset, amount, payTo }) => {
-        const token = verifiers.get(network)?.asset
-        if (!token) return []
-        const maxTimeoutSeconds = Math.max(300, Math.ceil(workTime / 1000) + 120)
-        const extra = { name: token.name, version: token.version }
-        return { scheme: 'exact', network, amount: String(amount), asset, payTo, maxTimeoutSeconds, extra }
-      })
+    async challenge(quote, refusal) {
+      const accepts = schemes.accepts(quote, refusal)
       if (accepts.length === 0) return {}
-      const error = reasons[refusal.code] ?? refusal.code
-      const resource = { url, ...(description && { description }) }
-      const required: PaymentRequired = { x402Version: 2, error, resource, accepts, extensions }
-      return { 'payment-required': encode(required) }
+      const { url, description, prices } = quote
+      const extensions = { ...paymentIdentifier, ...schemes.extensions(prices) }
+      for (const addition of additions) Object.assign(extensions, await addition.challenge?.(quote, accepts))
+      const resource = { url: url.slice(0, longestResource), ...(description && { description }) }
+      const required: PaymentRequired = { x402Version: 2, error: reasonOf(refusal), resource, accepts, extensions }
+      return { headers: { 'payment-required': encodeHeader(required) } }
     },
 
-    receipt({ network, payer, amount, transaction = '' }) {
-      const response: SettleResponse = { success: true, transaction, network: network as Network, payer, amount }
-      return { 'payment-response': encode(response) }
+    async receipt(receipt, url) {
+      const extensions = {}
+      for (const addition of additions) Object.assign(extensions, await addition.receipt?.(receipt, url))
+      const added = Object.keys(extensions).length > 0 && { extensions }
+      return { 'payment-response': encodeHeader({ ...settleResponse(receipt), ...added }) }
     },
   }
 }
 
-/** `accepted` only selects a price. The terms that count are those that the payer signed. */
-function priceFor(accepted: { network: string; asset: string }, prices: readonly Price[]): Price {
-  const onNetwork = prices.filter((price) => price.network === accepted.network)
-  const price = onNetwork.find(({ asset }) => asset.toLowerCase() === accepted.asset.toLowerCase())
-  if (price) return price
-  const choices = (values: string[]) => values.join(' or ')
-  if (onNetwork.length === 0) {
-    const networks = choices(prices.map(({ network }) => network))
-    throw new Problem(402, 'wrong_network', `The payment is on the network ${accepted.network}. Pay on ${networks}.`)
-  }
-  const assets = choices(onNetwork.map(({ asset }) => asset))
-  throw new Problem(402, 'wrong_asset', `The payment is in the asset ${accepted.asset}. Pay in ${assets}.`)
-}
-
-function encode(value: object): string {
-  return Buffer.from(JSON.stringify(value)).toString('base64')
+export function settleResponse({ payment }: PaymentReceipt): SettleResponse {
+  const { network, payer, amount, transaction = '', extra } = payment
+  return { success: true, transaction, network: network as Network, payer, amount, ...(extra && { extra }) }
 }

@@ -1,12 +1,12 @@
 import { z } from 'zod'
-import type { Address } from '../../values/address.js'
+import { type Account, folded, sameAccount } from '../../values/address.js'
 import { Problem } from '../../values/problem.js'
 import { type Condition, cannotProve, cannotVerify, challengeUse } from '../condition.js'
 import type { HolderProof } from '../proof.js'
-import { address as addressTerm, readTerms } from '../terms.js'
+import { account, readTerms } from '../terms.js'
 
 /** Holds when the buyer proves to be `address`, or, with no address, proves any address. */
-export function holder(address?: Address): Condition {
+export function holder(address?: Account): Condition {
   return {
     kind: 'holder',
     fresh: true,
@@ -19,14 +19,14 @@ export function holder(address?: Address): Condition {
       const proved = given ? await verifier.holder?.(given) : await verifier.caller?.()
       if (!proved && given) throw cannotVerify('holder', 'a challenge')
       if (!proved) throw proofRequired()
-      if (address && proved !== address && proved.toLowerCase() !== address.toLowerCase()) {
+      if (address && !sameAccount(proved, address)) {
         throw new Problem(403, 'not_holder', `${proved} is not the holder. Sign with the holder's key.`)
       }
       return !given || 'key' in given
         ? { holder: proved }
         : { holder: proved, uses: [challengeUse(given.nonce, verifier.now())] }
     },
-    toJSON: () => ({ kind: 'holder', address: address?.toLowerCase() }),
+    toJSON: () => ({ kind: 'holder', address: address && folded(address) }),
   }
 }
 
@@ -35,5 +35,5 @@ export function proofRequired(): Problem {
 }
 
 export function readHolder(terms: unknown): Condition {
-  return holder(readTerms(z.strictObject({ address: addressTerm.optional() }), terms).address)
+  return holder(readTerms(z.strictObject({ address: account.optional() }), terms).address)
 }

@@ -1,9 +1,10 @@
 import { z } from 'zod'
+import { folded } from '../../values/address.js'
 import type { Network, Price } from '../../values/network.js'
 import { Problem } from '../../values/problem.js'
 import { type Condition, cannotProve, cannotVerify } from '../condition.js'
 import type { PaymentProof } from '../proof.js'
-import { address, amount, readTerms } from '../terms.js'
+import { account, amount, readTerms } from '../terms.js'
 
 /** Holds when the buyer pays one of the prices. */
 export function payment(prices: readonly Price[]): Condition {
@@ -20,9 +21,9 @@ export function payment(prices: readonly Price[]): Condition {
       kind: 'payment',
       prices: prices.map(({ network, asset, amount, payTo }) => ({
         network,
-        asset: asset.toLowerCase(),
+        asset: folded(asset),
         amount: String(amount),
-        payTo: payTo.toLowerCase(),
+        payTo: folded(payTo),
       })),
     }),
   }
@@ -36,7 +37,7 @@ const network = z.custom<Network>(
   (text) => /^[a-z\d-]+:[\w-]+$/.test(String(text)) && typeof text === 'string',
   'write a CAIP-2 id',
 )
-const schema = z.strictObject({ prices: z.array(z.strictObject({ network, asset: address, amount, payTo: address })) })
+const schema = z.strictObject({ prices: z.array(z.strictObject({ network, asset: account, amount, payTo: account })) })
 
 export function readPayment(terms: unknown): Condition {
   return payment(readTerms(schema, terms).prices)

@@ -24,12 +24,15 @@ export class HeaderRules {
   readonly #notUp: ReadonlySet<string>
   readonly #notDown: ReadonlySet<string>
   readonly #base: string
+  /** The rails' own schemes of authentication. */
+  readonly #schemes: readonly RegExp[]
 
   constructor(service: ServiceConfig, rails: readonly Rail[]) {
     const configured = Object.keys(service.headers).map(dashed)
     this.#service = service
     this.#notUp = new Set([...hopByHop, ...untrusted, ...configured, ...rails.flatMap((rail) => rail.requestHeaders)])
     this.#notDown = new Set([...hopByHop, 'idempotent-replayed', ...rails.flatMap((rail) => rail.responseHeaders)])
+    this.#schemes = rails.flatMap(({ authScheme }) => (authScheme ? new RegExp(`(^|,)\\s*${authScheme}\\s`, 'i') : []))
     this.#base = service.upstream.pathname.replace(/\/$/, '')
   }
 
@@ -40,7 +43,7 @@ export class HeaderRules {
       // CGI and its heirs read an underscore as a dash, so Scrip_Payer would pass for Scrip-Payer.
       const plain = dashed(name)
       const value = incoming[name] as string
-      const ours = name === 'authorization' ? ownKey.test(value) : reserved.test(plain)
+      const ours = name === 'authorization' ? ownKey.test(value) || this.#isRails(value) : reserved.test(plain)
       if (!ours && !this.#notUp.has(plain) && !named?.includes(name)) headers[name] = value
     }
     const schemeEnd = origin.indexOf('://')
@@ -58,11 +61,18 @@ export class HeaderRules {
     const headers: HeaderValues = {}
     const named = connectionOptions(incoming)
     for (const name in incoming) {
-      const ours = name.startsWith('scrip-') || name.startsWith('access-control-')
+      const ours =
+        name.startsWith('scrip-') ||
+        name.startsWith('access-control-') ||
+        (name === 'www-authenticate' && this.#isRails(String(incoming[name])))
       if (!ours && !this.#notDown.has(name) && !named?.includes(name)) headers[name] = incoming[name] as string
     }
     if (typeof headers.location === 'string') headers.location = this.#publicLocation(headers.location)
     return headers
+  }
+
+  #isRails(value: string): boolean {
+    return this.#schemes.some((scheme) => scheme.test(value))
   }
 
   /** A redirect within the upstream has to come back through the gateway. */

@@ -3,6 +3,7 @@ import type { ServiceConfig } from '../../config/config.js'
 import type { Answer, Permit } from '../../exchange/call.js'
 import { callerGone } from '../../exchange/charge.js'
 import type { Exchange } from '../../exchange/exchange.js'
+import { moneyIn } from '../../values/money.js'
 import { messageOf, Problem } from '../../values/problem.js'
 import type { HttpCall, Visit } from '../http/counter.js'
 import { HeaderRules } from './headers.js'
@@ -21,7 +22,7 @@ export class Upstream {
     this.#exchange = exchange
     this.#service = service
     this.#pool = new Pool(service.upstream.origin, { headersTimeout: 0, bodyTimeout: service.idleTimeout })
-    this.#rules = new HeaderRules(service, exchange.rails)
+    this.#rules = new HeaderRules(service, exchange.rails.all)
     this.#mountDepth = service.mount.split('/').filter(Boolean).length
   }
 
@@ -49,6 +50,7 @@ export class Upstream {
         headers: this.#rules.response(answer.headers),
         body: answer.body,
         cost: typeof cost === 'string' && /^\d+$/.test(cost) ? BigInt(cost) : undefined,
+        price: moneyIn(answer.headers['scrip-cost']),
       }
     } catch (error) {
       throw this.#problemOf(error)

@@ -4,6 +4,7 @@ import { charge } from '../../exchange/charge.js'
 import type { Delivery } from '../../exchange/delivery.js'
 import type { Exchange } from '../../exchange/exchange.js'
 import { isFree, type Listing } from '../../exchange/listings.js'
+import { asksPayment, withChallenges } from '../../exchange/offering.js'
 import type { Receipt } from '../../ledger/hold.js'
 import { messageOf, Problem } from '../../values/problem.js'
 import { ClientAddresses } from './client-address.js'
@@ -44,9 +45,6 @@ export interface Outcome {
 /** Refusals that only ask a buyer to wait, and so are not counted against them. */
 const blameless = /_in_progress$|^rate_limited$/
 
-/** Clients echo the resource inside their payment, which has to fit the limit on headers. */
-const longestResource = 4096
-
 /** Sells over HTTP: turns requests into calls, and answers and refusals into responses. */
 export class Counter {
   readonly cors: Cors
@@ -58,7 +56,12 @@ export class Counter {
 
   constructor(exchange: Exchange, observe: (outcome: Outcome) => void) {
     const { config, rails } = exchange
-    const exposed = [...rails.flatMap((rail) => rail.responseHeaders), ...receiptHeaderNames, 'retry-after']
+    const exposed = [
+      ...new Set(rails.all.flatMap((rail) => rail.responseHeaders)),
+      ...receiptHeaderNames,
+      'retry-after',
+      'www-authenticate',
+    ]
     this.cors = new Cors(config.cors, exposed)
     this.#exchange = exchange
     this.#addresses = new ClientAddresses(config.trustedProxies)
@@ -80,7 +83,7 @@ export class Counter {
       origin,
       client,
       url: origin + request.url,
-      proofs: free ? [] : readProofs(headers, this.#exchange.rails),
+      proofs: free ? [] : readProofs(headers, this.#exchange.rails.all),
       idempotencyKey: free ? undefined : readIdempotencyKey(headers),
       body: new RequestBody(request, response, bodyLimit),
       caller: reply,
@@ -101,7 +104,7 @@ export class Counter {
       try {
         reply.head(
           answer.status,
-          this.cors.allow(visit.request.headers, this.headersOf(delivery)),
+          this.cors.allow(visit.request.headers, await this.headersOf(delivery, call.url)),
           !receipt && !Buffer.isBuffer(answer.body),
         )
       } catch (error) {
@@ -117,8 +120,13 @@ export class Counter {
   }
 
   /** An answer's headers, with what it cost. */
-  headersOf({ answer, receipt, replayed, waived }: Delivery): HeaderValues {
-    const headers = receipt ? withReceipt(answer.headers, receipt, this.#exchange.rails) : answer.headers
+  async headersOf({ answer, receipt, replayed, waived }: Delivery, url: string): Promise<HeaderValues> {
+    const headers = receipt ? withReceipt(answer.headers, receipt) : answer.headers
+    if (receipt?.payment) {
+      const { payment } = receipt
+      const rail = this.#exchange.rails.all.find(({ name }) => name === payment.rail)
+      Object.assign(headers, await rail?.receipt({ ...receipt, payment }, url))
+    }
     if (waived) Object.assign(headers, waiverHeaders(waived))
     if (replayed) headers['idempotent-replayed'] = 'true'
     return headers
@@ -137,15 +145,17 @@ export class Counter {
     const { rails, challenges } = this.#exchange
     let problem = error instanceof Problem ? error : this.#fault(error)
     if (problem.status < 500 && !blameless.test(problem.code) && !(listing && isFree(listing))) {
-      const kind = visit.relayed || hasCredential(visit.request.headers, rails) ? 'failure' : 'challenge'
+      const kind = visit.relayed || hasCredential(visit.request.headers, rails.all) ? 'failure' : 'challenge'
       problem = (await this.throttle.count(kind, visit.client)) ?? problem
     }
     const headers: HeaderValues = {}
-    if (problem.status === 402 && listing && call) {
-      const { prices, description, workTime, offers } = listing
-      const resource = { url: call.url.slice(0, longestResource), description, workTime }
-      for (const rail of rails) Object.assign(headers, rail.challenge(prices, resource, problem))
-      problem = problem.with({ prices: prices.map((price) => ({ ...price, amount: String(price.amount) })), offers })
+    if (asksPayment(problem) && listing && call) {
+      const offered = await withChallenges(this.#exchange, listing, call, problem).catch((fault) => ({
+        problem: fault instanceof Problem ? fault : this.#fault(fault),
+        headers,
+      }))
+      problem = offered.problem
+      Object.assign(headers, offered.headers)
     } else if (problem.code.startsWith('proof_')) {
       headers['www-authenticate'] = 'Scrip-Proof'
       problem = problem.with({ challenge: challenges.issue() })

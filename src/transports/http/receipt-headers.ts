@@ -1,7 +1,6 @@
 import type { HeaderValues } from '../../exchange/call.js'
 import type { Waiver } from '../../exchange/delivery.js'
 import type { Receipt } from '../../ledger/hold.js'
-import type { Rail } from '../../rails/rail.js'
 import { uncacheable } from './cors.js'
 
 export const receiptHeaderNames = [
@@ -18,13 +17,12 @@ export const receiptHeaderNames = [
 const cacheHeader = /cache-control$|^(expires|surrogate-control|edge-control|x-accel-expires)$/
 
 /** A paid answer's headers: what it cost, what is left, and that no cache may keep it. */
-export function withReceipt(answer: HeaderValues, receipt: Receipt, rails: readonly Rail[]): HeaderValues {
+export function withReceipt(answer: HeaderValues, receipt: Receipt): HeaderValues {
   const headers: HeaderValues = {}
   for (const name in answer) if (!cacheHeader.test(name)) headers[name] = answer[name] as string
   headers['cache-control'] = uncacheable
   headers['scrip-receipt'] = receipt.id
-  const { credits, payment } = receipt
-  if (payment) Object.assign(headers, rails.find(({ name }) => name === payment.rail)?.receipt(payment))
+  const { credits } = receipt
   if (credits) {
     headers['scrip-credits-charged'] = credits.charged
     headers['scrip-credits-remaining'] = credits.remaining ?? 'unlimited'

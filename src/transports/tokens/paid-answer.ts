@@ -79,8 +79,16 @@ export class PaidAnswer {
     const { status, headers, body } = begun
     const used = headers['scrip-credits-used']
     const creditsUsed = typeof used === 'string' && /^\d{1,78}$/.test(used) ? used : undefined
+    const cost = typeof headers['scrip-cost'] === 'string' ? headers['scrip-cost'] : undefined
     const kept = attempt && status < 400 && body && body.length <= wholeUpTo && wireAnswer(begun, body)
-    const verdict = this.#link.post<Verdict>('report', { handle, status, creditsUsed, gone: this.#closed, ...kept })
+    const verdict = this.#link.post<Verdict>('report', {
+      handle,
+      status,
+      creditsUsed,
+      cost,
+      gone: this.#closed,
+      ...kept,
+    })
     // A failure costs nothing even if it goes unreported.
     return status < 400 ? verdict : verdict.catch(() => ({ headers: {} }))
   }
@@ -124,7 +132,7 @@ function wireAnswer({ status, headers }: Head, body: Buffer): WireAnswer {
 function headersFor({ headers }: Head, verdict: Verdict): HeaderValues {
   const own = Object.fromEntries(Object.entries(headers).filter(([name]) => !name.startsWith('scrip-')))
   const id = verdict.headers['scrip-receipt']
-  return { ...(id ? withReceipt(own, { id: String(id) }, []) : own), ...verdict.headers }
+  return { ...(id ? withReceipt(own, { id: String(id) }) : own), ...verdict.headers }
 }
 
 export function problemAnswer(problem: Problem): [Head, Buffer] {

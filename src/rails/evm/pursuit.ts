@@ -1,22 +1,19 @@
-import type { Batcher } from '../../chain/batcher.js'
 import type { TransactionReceipt } from '../../chain/logs.js'
 import type { Receipt } from '../../ledger/hold.js'
 import { paymentReceipt } from '../../ledger/hold-steps.js'
 import { holdExpired } from '../../ledger/holds.js'
 import type { Payment, PaymentRecord } from '../../ledger/payments.js'
+import type { Address } from '../../values/address.js'
 import { pause, within } from '../../values/clock.js'
 import { messageOf, Problem } from '../../values/problem.js'
 import { settlementPending } from '../rail.js'
-import { balanceCall, expiryOf, fromEvidence, paidIn, type SignedAuthorization, transferCall } from './authorization.js'
-import { fateOf } from './fate.js'
+import { balanceCall } from './erc20.js'
+import type { Order } from './order.js'
 import { type Failure, refusal } from './refusal.js'
-import type { Eip3009Parts } from './settler.js'
 import { simulate } from './simulate.js'
-import type { Wallets } from './wallets.js'
+import type { Station } from './station.js'
 
-export interface PursuitParts extends Eip3009Parts {
-  readonly batcher: Batcher
-  readonly wallets: Wallets
+interface PursuitParts extends Station {
   readonly signal: AbortSignal
   /** How long a transaction is waited for, before the chain is asked about the payment itself. */
   readonly patience: number
@@ -25,8 +22,6 @@ export interface PursuitParts extends Eip3009Parts {
 /** Nothing while the payment is open. */
 type Outcome = Receipt | Problem | undefined
 
-/** Enough for USDC behind its proxy, with a payee whose balance is still zero. */
-const transferGas = 110_000n
 /** A payment that this many transactions have carried in vain goes alone, out of reach of any other payer. */
 const mostShared = 2
 const mostMined = 4
@@ -37,8 +32,10 @@ const longestUnreviewed = 3_600_000
 /** One payment, followed to its end. It ends only on the chain's word, never on a timeout or on our own clock. */
 export class Pursuit {
   readonly #parts: PursuitParts
-  readonly #payment: Payment
-  readonly #authorization: SignedAuthorization
+  readonly #payment: Payment<Address>
+  readonly #order: Order
+  /** In lower case. */
+  readonly #payer: Address
   readonly #started = performance.now()
   /** It waits in the batcher, or is in a transaction of this node's. */
   #underway = false
@@ -47,18 +44,23 @@ export class Pursuit {
   /** Transactions whose nonce was spent with no receipt to show for it. */
   #lost = 0
 
-  constructor(parts: PursuitParts, payment: Payment) {
+  constructor(parts: PursuitParts, payment: Payment<Address>, order: Order) {
     this.#parts = parts
     this.#payment = payment
-    this.#authorization = fromEvidence(payment)
+    this.#order = order
+    this.#payer = payment.payer.toLowerCase() as Address
   }
 
   /** `sent` says that an earlier transaction may have carried it. Throws the reason when it was not made. */
   async run(sent: boolean): Promise<Receipt> {
     const { wallets, signal, log } = this.#parts
-    const plain = !sent && wallets.knownPlain(this.#authorization.from) && !this.#looksExpired()
-    for (let round = plain ? 0 : 1; !signal.aborted; round++) {
-      const outcome = await (round === 0 ? this.#send('add', transferGas) : this.#investigate()).catch((error) => {
+    const gas = !sent && wallets.knownPlain(this.#payer) && !this.#looksExpired() && this.#order.sharedGas
+    const step = (round: number) => {
+      if (this.#payment.amount === 0n) return this.#book(undefined, this.#payment.fromBlock)
+      return gas && round === 0 ? this.#send('add', gas) : this.#investigate()
+    }
+    for (let round = gas ? 0 : 1; !signal.aborted; round++) {
+      const outcome = await step(round).catch((error) => {
         log.debug({ payment: this.#payment.id, error: messageOf(error) }, 'a payment is still open')
       })
       if (outcome instanceof Problem) throw outcome
@@ -70,8 +72,8 @@ export class Pursuit {
 
   /** A transaction that failed has published the signature, which anyone may submit until it expires. */
   async review(): Promise<void> {
-    const { id, asset, fromBlock } = this.#payment
-    const fate = await fateOf(this.#parts.chain, asset, this.#authorization, fromBlock)
+    const { id } = this.#payment
+    const fate = await this.#order.fate(this.#parts.chain)
     if (fate.is === 'paid') await this.#book(fate.transaction, fate.block)
     else
       await this.#parts.ledger.payments.review(
@@ -82,14 +84,13 @@ export class Pursuit {
 
   #nextReview(): number {
     const now = this.#parts.now()
-    return Math.min(Math.max(now, expiryOf(this.#authorization)) + reviewDelay, now + longestUnreviewed)
+    return Math.min(Math.max(now, this.#order.expiresAt) + reviewDelay, now + longestUnreviewed)
   }
 
   /** The wait is bounded, since someone else may submit the payment while our own transaction is stuck. */
   async #send(how: 'add' | 'alone', gas: bigint): Promise<Outcome> {
     const { batcher, patience } = this.#parts
-    const { id, asset } = this.#payment
-    const parcel = { ...transferCall(asset, this.#authorization), id, gas, deadline: expiryOf(this.#authorization) }
+    const parcel = { ...this.#order.call, id: this.#payment.id, gas, deadline: this.#order.expiresAt }
     this.#underway = true
     const landing = batcher[how](parcel)
       .then((receipt) => (receipt ? this.#receipts.push(receipt) : this.#lost++))
@@ -114,53 +115,52 @@ export class Pursuit {
     if (record.state === 'failed') return refusal(record.reason as Failure)
     const inFlight = record.sentAs !== undefined && (await ledger.transactions.isOpen(record.sentAs))
 
-    const fate = await fateOf(chain, asset, this.#authorization, fromBlock)
+    const fate = await this.#order.fate(chain)
     if (fate.is === 'paid') return this.#book(fate.transaction, fate.block)
     if (fate.is === 'cancelled') return this.#fail(record, 'payment_cancelled')
     if (fate.is === 'expired') return this.#fail(record, 'payment_expired')
     if (fate.is !== 'open' || underway || this.#looksExpired()) return undefined
     // A node that is behind says `open` of a payment that was made, and refuses one that is good.
     const known = Math.max(fromBlock, Number(this.#receipts.at(-1)?.blockNumber ?? 0))
-    if (fate.block < known || fate.timestamp <= this.#authorization.validAfter) return undefined
+    if (fate.block < known || fate.timestamp <= this.#order.validAfter) return undefined
     // A dead node's transaction may be stuck for good. The token takes a payment once, so sending it twice is safe.
     if (inFlight && (sender.carries(record.sentAs ?? '') || performance.now() - this.#started < patience)) {
       return undefined
     }
 
     const worthSending = this.#receipts.length < mostMined
-    const gas = worthSending ? await simulate(chain.rpc, asset, this.#authorization) : undefined
+    const gas = worthSending ? await simulate(this.#parts, this.#order.call) : undefined
     if (gas !== undefined) return this.#sendAgain(record, gas + gas / 4n)
     // The token also refuses a payment that was made a moment ago, so only a refusal while it was unspent counts.
-    if (inFlight || (worthSending && (await simulate(chain.rpc, asset, this.#authorization, fate.block)))) {
+    if (inFlight || (worthSending && (await simulate(this.#parts, this.#order.call, fate.block)))) {
       return undefined
     }
-    const { results } = await chain.reader.latest([balanceCall(asset, record.payer)])
+    const { results } = await chain.reader.latest([balanceCall(asset, this.#payer)])
     return this.#fail(record, BigInt(results[0] ?? 0) < record.amount ? 'insufficient_funds' : 'payment_rejected')
   }
 
   async #sendAgain({ sentAs }: PaymentRecord, gas: bigint): Promise<Outcome> {
     const { wallets, signal } = this.#parts
-    const { from } = this.#authorization
     // Nodes that disagree could have us send, at a cost, for as long as they do.
     if (this.#lost > 0) await pause(Math.min(longestBackOff, 25 * 2 ** this.#lost), signal)
     // If a batch left this payment out, the payer may have had a hand in that.
-    if (sentAs) wallets.forget(from)
-    const shared = this.#receipts.length < mostShared && (await wallets.isPlain(from))
+    if (sentAs) wallets.forget(this.#payer)
+    const shared = this.#order.sharedGas && this.#receipts.length < mostShared && (await wallets.isPlain(this.#payer))
     return this.#send(shared ? 'add' : 'alone', gas)
   }
 
   /** By our clock. It is not worth sending then, but may have been made in time. */
   #looksExpired(): boolean {
-    return this.#parts.now() >= expiryOf(this.#authorization)
+    return this.#parts.now() >= this.#order.expiresAt
   }
 
   #bookReceipt(): Promise<Outcome> | undefined {
     const receipt = this.#receipts.at(-1)
-    if (!receipt || !paidIn(receipt.logs, this.#payment.asset, this.#authorization)) return undefined
+    if (!receipt || !this.#order.paidIn(receipt.logs)) return undefined
     return this.#book(receipt.transactionHash, Number(receipt.blockNumber))
   }
 
-  async #book(transaction: string, block: number): Promise<Outcome> {
+  async #book(transaction: string | undefined, block: number): Promise<Outcome> {
     const { payments } = this.#parts.ledger
     const { id } = this.#payment
     const booked = await payments.settle({ id, transaction, block })
@@ -174,7 +174,7 @@ export class Pursuit {
     const spendable = record.sentAs !== undefined && failure !== 'payment_cancelled' && failure !== 'payment_expired'
     const reviewAt = spendable ? this.#nextReview() : undefined
     if (!(await this.#parts.ledger.payments.fail(record, failure, reviewAt))) return undefined
-    if (record.sentAs) this.#parts.wallets.forget(this.#authorization.from)
+    if (record.sentAs) this.#parts.wallets.forget(this.#payer)
     this.#parts.log.warn({ payment: record.id, payer: record.payer, reason: failure }, 'a payment failed')
     return refusal(failure)
   }

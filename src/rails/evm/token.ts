@@ -1,12 +1,17 @@
 import { decodeAbiParameters, toFunctionSelector } from 'viem/utils'
 import type { Chain } from '../../chain/chain.js'
+import type { ChainAsset } from '../../config/config.js'
 import type { Hex } from '../../values/address.js'
 import { InputError } from '../../values/problem.js'
-import { domainSeparator, stateCall } from './authorization.js'
+import { domainSeparator, stateCall } from '../eip3009/authorization.js'
 
-/** Checks that the configured asset is what the config says. With a wrong domain, no payment could ever settle. */
-export async function checkToken({ config, reader, curve }: Chain): Promise<void> {
-  const { asset, network, chainId } = config
+/** Checks that the configured tokens are what the config says. With a wrong domain, no payment could ever settle. */
+export async function checkTokens(chain: Chain): Promise<void> {
+  for (const asset of chain.config.assets) await checkToken(chain, asset)
+}
+
+export async function checkToken({ config, reader, curve }: Chain, asset: ChainAsset): Promise<void> {
+  const { network, chainId } = config
   const getter = (name: string) => ({ to: asset.address, data: toFunctionSelector(`${name}()`) })
   const { results } = await reader.latest([
     ...['DOMAIN_SEPARATOR', 'decimals', 'name', 'version'].map(getter),
@@ -15,15 +20,18 @@ export async function checkToken({ config, reader, curve }: Chain): Promise<void
   const [domain, decimals, name, version, state] = results.map((result) => (result === '0x' ? undefined : result))
   const fault = (text: string) => new InputError(`${network}: the token at ${asset.address} ${text}`)
   if (!decimals) throw fault('does not exist, or is not an ERC-20. Check `asset` and `rpcUrl`.')
-  if (!state) throw fault('does not take EIP-3009 authorizations. Choose an `asset` that does, such as USDC.')
+  if (!state && asset.transfer === 'eip3009') {
+    throw fault('does not take EIP-3009 authorizations. Choose an `asset` that does, or write `transfer: permit2`.')
+  }
   if (Number(decimals) !== asset.decimals) {
     throw fault(
       `has ${Number(decimals)} decimals, not ${asset.decimals}. Set \`asset.decimals\` to ${Number(decimals)}.`,
     )
   }
+  if (asset.name === undefined || asset.version === undefined) return
   const own = { name: textOf(name), version: textOf(version) }
   const matches = domain
-    ? domain === `0x${domainSeparator(curve, asset, chainId)}`
+    ? domain === `0x${domainSeparator(curve, { ...asset, name: asset.name, version: asset.version }, chainId)}`
     : own.name === asset.name && (own.version ?? asset.version) === asset.version
   if (matches) return
   throw fault(
