@@ -10,6 +10,12 @@ export type Headers = Record<string, string>
 /** A way to pay over HTTP. A call costs $0.001 or one credit, and the offer `calls-N` has N credits. */
 export interface Purse {
   readonly singleUse: boolean
+  /** What the exchange needs in order to take it. */
+  readonly exchange?: TestExchangeOptions
+  /** What a paid route's price is, when that is not `$0.001`. */
+  readonly price?: unknown
+  /** Where its own receipt is. */
+  readonly receiptHeader?: string
   buyer(chain: TestChain, exchange: TestExchange, calls: number): Promise<Buyer<Headers>>
 }
 
@@ -63,13 +69,15 @@ export async function gatewayMarket(
   purse: Purse,
   options: TestExchangeOptions,
 ): Promise<Market<Headers>> {
-  const paid = { price: '$0.001', credits: 1 }
+  const paid = { price: purse.price ?? '$0.001', credits: 1 }
   const offers = [1, 2, 3, 10, 20, 30].map((credits) => [`calls-${credits}`, { price: '$0.01', credits }])
   const exchange = await startExchange(chain, {
     routes: { 'POST /work': paid, 'GET /open/paid': paid, 'ANY /open/*': 'free' },
     offers: Object.fromEntries(offers),
     service: { timeout: '4s' },
+    ...purse.exchange,
     ...options,
+    config: { ...purse.exchange?.config, ...options.config },
   })
   const { upstream, urls, url } = exchange
   upstream.handler = handlerFor({ does: 'answer' })
@@ -95,8 +103,8 @@ export async function gatewayMarket(
         if (text === '') await onFirstByte?.()
         text += Buffer.from(chunk)
       }
-      const receipt = ['scrip-receipt', 'payment-response', 'scrip-credits-remaining'].map((name) =>
-        response.headers.get(name),
+      const receipt = ['scrip-receipt', purse.receiptHeader ?? 'payment-response', 'scrip-credits-remaining'].map(
+        (name) => response.headers.get(name),
       )
       return {
         outcome: outcomes[response.status] ?? 'failed',

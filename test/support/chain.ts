@@ -15,6 +15,7 @@ import {
 import { generatePrivateKey, privateKeyToAccount, privateKeyToAddress } from 'viem/accounts'
 import { DevUsdc, Multicall3 } from '../../src/chain/artifacts.js'
 import { type LocalChain, startChainWith } from '../../src/chain/local/index.js'
+import type { Operator } from '../../src/chain/local/operator.js'
 import { chainIdOf, localNetwork, multicallAddress, usdcByNetwork } from '../../src/values/network.js'
 import { circleAbi, installCircleUsdc } from './circle-usdc.js'
 
@@ -34,6 +35,8 @@ export interface Wallet {
 }
 
 export interface TestChain extends LocalChain {
+  /** Places more contracts. */
+  readonly operator: Operator
   readonly client: ReturnType<typeof clientOf>
   balanceOf(address: Address): Promise<bigint>
   /** A new buyer with `units` of USDC and no gas. Mines no block. */
@@ -56,6 +59,7 @@ export async function startTestChain(options: TestChainOptions = {}): Promise<Te
 
   return {
     ...chain,
+    operator,
     client,
     balanceOf: (address) =>
       client.readContract({ address: usdc, abi: erc20Abi, functionName: 'balanceOf', args: [address] }),

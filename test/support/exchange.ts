@@ -20,6 +20,7 @@ export interface TestExchangeOptions {
   /** Gateways on the one ledger. More than one takes `config.database` on PostgreSQL. */
   readonly nodes?: number
   readonly signerKey?: Hex
+  readonly env?: Record<string, string>
 }
 
 export interface TestExchange {
@@ -69,7 +70,11 @@ export async function startExchange(chain: TestChain, options: TestExchangeOptio
     ...options.config,
   }
   const config = parseConfig(source)
-  const env = { SCRIP_SIGNER_KEY: options.signerKey ?? (await chain.gasKey()), SCRIP_SECRET: generatePrivateKey() }
+  const env = {
+    SCRIP_SIGNER_KEY: options.signerKey ?? (await chain.gasKey()),
+    SCRIP_SECRET: generatePrivateKey(),
+    ...options.env,
+  }
   const logs: TestExchange['logs'] = []
   const keep = (level: string) => (fields: object, message: string) => void logs.push({ level, message, fields })
   const log = { debug: keep('debug'), info: keep('info'), warn: keep('warn'), error: keep('error') }

@@ -4,7 +4,9 @@ import { localNetwork, multicallAddress, usdcByNetwork } from '../../values/netw
 import { DevUsdc, Multicall3 } from '../artifacts.js'
 import { localAccounts } from './accounts.js'
 import { type Anvil, type AnvilOptions, startAnvil } from './anvil.js'
+import { installChannels } from './channels.js'
 import { createOperator, type Operator } from './operator.js'
+import { installPermit2 } from './permit2.js'
 
 export interface LocalChain extends Anvil {
   /** Mints `units` of USDC for `address`, on top of what it holds. */
@@ -38,6 +40,8 @@ export async function startLocalChain(options: AnvilOptions = {}): Promise<Local
   const { url, rpc, fund, stop } = await startChainWith(options, async (operator) => {
     await operator.place(usdc, DevUsdc.bytecode)
     await operator.place(multicallAddress, Multicall3.bytecode)
+    await installPermit2(operator)
+    await installChannels(operator)
   })
   // Calls see the time of the last block, so on an idle chain a new authorization would seem not yet valid, and an old
   // one would never expire. A block that could not be mined is made up for by the next.

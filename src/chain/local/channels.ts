@@ -1,0 +1,3 @@
+import type { Operator } from './operator.js'
+
+export async function installChannels(_operator: Operator): Promise<void> {}
