@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, writeFileSync } from 'node:fs'
+import { copyFileSync, existsSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { createPublicClient, erc20Abi, http } from 'viem'
@@ -25,9 +25,21 @@ async function clone(): Promise<string> {
   return folder
 }
 
+/** Spares a clone the dev install and the Solidity compile, which the install from git does from nothing. */
+function lendTools(folder: string): void {
+  const lockOf = (root: string) => readFileSync(join(root, 'package-lock.json'), 'utf8')
+  // With another lock file, the clone would install through the link, into the checkout.
+  if (lockOf(folder) !== lockOf(checkout)) return
+  symlinkSync(join(checkout, 'node_modules'), join(folder, 'node_modules'), 'junction')
+  for (const path of ['src/chain/artifacts.ts', 'test/support/artifacts.ts']) {
+    copyFileSync(join(checkout, path), join(folder, path))
+  }
+}
+
 const sources = {
   'npm pack': async () => {
     const folder = await clone()
+    lendTools(folder)
     await npm(folder, 'pack')
     return join(folder, readdirSync(folder).find((name) => name.endsWith('.tgz')) ?? 'no tarball')
   },
