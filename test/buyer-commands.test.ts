@@ -7,6 +7,7 @@ import { buffer, text } from 'node:stream/consumers'
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
 import { localNetwork, usdcByNetwork } from '../src/values/network.js'
 import { startTestChain, type TestChain } from './support/chain.js'
+import { main } from './support/cli.js'
 import { startExchange } from './support/exchange.js'
 import { askToPay, authorizationsIn, startSite } from './support/sellers.js'
 
@@ -24,7 +25,7 @@ async function shell() {
 
   async function scrip(args: string[], changes: NodeJS.ProcessEnv = {}) {
     const env = { ...process.env, SCRIP_HOME: home, SCRIP_KEY: wallet.key.slice(2), SCRIP_RPC_URL: '', ...changes }
-    const command = ['dist/cli/main.js', ...args]
+    const command = [main, ...args]
     const child = spawn(process.execPath, command, { env, stdio: ['ignore', 'pipe', 'pipe'] })
     const [bytes, stderr, [code]] = await Promise.all([buffer(child.stdout), text(child.stderr), once(child, 'close')])
     return { code, bytes, stdout: String(bytes), stderr }

@@ -9,7 +9,7 @@ import { audit } from '../src/operations/audit.js'
 import { refund } from '../src/operations/refund.js'
 import { readSettings } from '../src/operations/settings.js'
 import { startTestChain, type TestChain } from './support/chain.js'
-import { checkout, scratchFolder, start } from './support/cli.js'
+import { checkout, main, scratchFolder, start } from './support/cli.js'
 import { minimal } from './support/configs.js'
 import { startExchange } from './support/exchange.js'
 import { engines, newDatabase } from './support/ledgers.js'
@@ -39,7 +39,7 @@ async function openShop(engine: (typeof engines)[number] = 'sqlite') {
   }
   writeFileSync(file, JSON.stringify({ ...exchange.source, ...typed }))
   const begin = (args: string[], env = {}) =>
-    start(process.execPath, ['dist/cli/main.js', ...args, '--config', file], { cwd: checkout, env })
+    start(process.execPath, [main, ...args, '--config', file], { cwd: checkout, env })
   return {
     ...{ exchange, buyer, till, folder, begin },
     scrip: (args: string[], env = {}) => begin(args, env).ended,

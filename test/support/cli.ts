@@ -5,14 +5,14 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { generatePrivateKey, privateKeyToAddress } from 'viem/accounts'
-import { onTestFinished } from 'vitest'
+import { inject, onTestFinished } from 'vitest'
 import type { TestChain } from './chain.js'
 import { startUpstream } from './upstream.js'
 
 export const checkout = fileURLToPath(new URL('../..', import.meta.url))
 
 /** What `npm run build` made. */
-const main = join(checkout, 'dist/cli/main.js')
+export const main = join(inject('buildFolder'), 'dist/cli/main.js')
 
 export interface Place {
   readonly cwd?: string
