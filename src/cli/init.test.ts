@@ -2,9 +2,12 @@ import { mkdtemp, readdir, readFile, rm, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { Command } from 'commander'
-import { afterEach, beforeEach, expect, it, vi } from 'vitest'
+import fc from 'fast-check'
+import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest'
+import { stringify } from 'yaml'
 import { parse, payTo } from '../../test/support/configs.js'
 import { readConfig } from '../config/read-config.js'
+import { starterConfig } from '../config/starter.js'
 import { usdcByNetwork } from '../values/network.js'
 import { InputError } from '../values/problem.js'
 import { register } from './init.js'
@@ -96,4 +99,121 @@ it.each([
 it('refuses a file that is in no folder, or is named as JSON', async () => {
   await expect(init('--config', join(folder, 'none', 'scrip.yaml'))).rejects.toThrow('make the folder first')
   await expect(init('--config', join(folder, 'scrip.json'))).rejects.toThrow('end its name in .yaml')
+})
+
+describe('--openapi', () => {
+  const servers = [{ url: 'https://{region}.example/v1/', variables: { region: { default: 'eu' } } }]
+  const api = (paths: object, more = {}) => ({ openapi: '3.1.0', info: { title: 'Pets' }, servers, paths, ...more })
+  const priced = (info: object) => ({ get: { 'x-payment-info': info } })
+
+  async function load(source: object | string | Buffer, ...flags: string[]) {
+    const path = join(folder, 'api')
+    await writeFile(path, typeof source === 'string' || Buffer.isBuffer(source) ? source : JSON.stringify(source))
+    const { notes } = JSON.parse(await init('--openapi', path, '--json', '--force', ...flags))
+    const { services } = await readConfig(file, env)
+    const routes = services.flatMap((service) => service.routes)
+    const prices = routes.map(({ pattern, prices }) => [`${pattern.method} ${pattern.path}`, prices[0]?.amount ?? 0n])
+    const upstreams = services.map(({ upstream }) => upstream.href)
+    return { notes, services, routes, upstreams, prices: Object.fromEntries(prices) }
+  }
+
+  it('lists each operation with its description as text, from JSON or YAML however saved', async () => {
+    const summary = `Café: "\${HOME}", $\${x} # {a}`
+    const source = api({ '/pets/{pet.id}': { get: { summary }, put: { description: 'One\nline\n\nMore' } } })
+    const yaml = stringify(source)
+    const utf16 = Buffer.from(`\uFEFF${yaml.replaceAll('\n', '\r\n')}`, 'utf16le')
+    for (const saved of [source, `\uFEFF${JSON.stringify(source, null, '\t')}`, yaml, utf16]) {
+      expect(await load(saved)).toMatchObject({
+        notes: [],
+        upstreams: ['https://eu.example/v1'],
+        services: [{ description: 'Pets' }],
+        prices: { 'GET /pets/:pet_id': 1000n, 'PUT /pets/:pet_id': 1000n },
+        routes: [{ description: summary }, { description: 'One line' }],
+      })
+    }
+    await expect(load(Buffer.from(yaml, 'latin1'))).rejects.toThrow(/line \d+ is not UTF-8/)
+  })
+
+  it('keeps base paths, and gives each server a service', async () => {
+    const swagger =
+      'swagger: 2.0\nhost: pets.example\nbasePath: /v2\npaths:\n  /a: &both\n    get:\n  /b:\n    <<: *both'
+    expect(await load(swagger)).toMatchObject({ upstreams: ['https://pets.example/v2'], prices: { 'GET /b': 1000n } })
+    const two = api({ '/a': { get: {} }, '/b': { servers: [{ url: '/files' }], get: {} } })
+    const upstreams = async (source: object, ...flags: string[]) => (await load(source, ...flags)).upstreams
+    expect(await upstreams(two)).toEqual(['https://eu.example/v1', 'https://eu.example/files'])
+    expect(await upstreams(two, '--upstream', 'http://[::1]:9')).toEqual(['http://[::1]:9/v1', 'http://[::1]:9/files'])
+    expect(await upstreams(two, '--upstream', 'http://[::1]:9/x')).toEqual(['http://[::1]:9/x', 'http://[::1]:9/files'])
+    expect((await upstreams({ ...two, servers: [{ url: '/api' }] }))[0]).toBe('http://127.0.0.1:3000/api')
+  })
+
+  it('follows local references, and names those that it cannot', async () => {
+    const paths = {
+      '/a/{id}': { $ref: '#/components/pathItems/A', put: {} },
+      '/b': { $ref: '#/paths/~1a~1%7Bid%7D' },
+      '/loop': { $ref: '#/paths/~1loop' },
+      '/far': { $ref: 'far.yaml' },
+    }
+    const { prices, notes } = await load(api(paths, { components: { pathItems: { A: { get: {} } } } }))
+    expect(Object.keys(prices)).toEqual(['GET /a/:id', 'PUT /a/:id', 'GET /b', 'PUT /b'])
+    expect(notes).toEqual([expect.stringMatching(/loop.*leads nowhere/), expect.stringMatching(/far.*another file/)])
+  })
+
+  it('takes prices from x-payment-info, with credits to match, and says where it could not', async () => {
+    const coin = usdcByNetwork['eip155:8453'].address.toLowerCase()
+    const euros = { amount: '5', currency: 'eur' }
+    const { prices, routes, notes } = await load(
+      api({
+        '/coin': priced({ offers: [euros, { amount: '2500', currency: coin }] }),
+        '/cents': priced({ amount: 150, currency: 'usd' }),
+        '/decimal': priced({ price: { mode: 'fixed', currency: 'USD', amount: '0.01' } }),
+        '/free': priced({ amount: '0', currency: 'usd' }),
+        '/euros': priced(euros),
+        '/varies': priced({ amount: null, currency: coin }),
+      }),
+    )
+    expect(Object.values(prices)).toEqual([2500n, 1_500_000n, 10_000n, 0n, 1000n, 1000n])
+    expect(routes.map(({ credits }) => credits?.max)).toEqual([3n, 1500n, 10n, undefined, 1n, 1n])
+    expect(notes).toEqual([expect.stringMatching(/euros.*currency/), expect.stringMatching(/varies.*no fixed amount/)])
+  })
+
+  it('widens or leaves out what a route cannot express, and keeps the dearer of two that clash', async () => {
+    const { prices, notes } = await load(
+      api({
+        '/reports/{id}': { get: {} },
+        '/reports/{name}.pdf': priced({ price: '$0.05' }),
+        '/files/{key+}': { get: {} },
+        '/my list/?sort={by}': { get: {} },
+        '/a;b': { get: {} },
+        '/scrip/x': { get: {} },
+      }),
+    )
+    expect(prices).toEqual({ 'GET /reports/:name': 50_000n, 'GET /files/*': 1000n, 'GET /my%20list': 1000n })
+    expect(notes.join('\n')).toMatch(/takes more.*\n.*told apart.*\nLeft out GET \/a;b.*\nLeft out GET \/scrip\/x/)
+  })
+
+  it.each([
+    ['<html>', 'it has no line such as openapi'],
+    ['{"openapi": "3.0.0",\n"paths": {', 'at line 2'],
+    ['openapi: 3.0.0\npaths: {}', 'no operation to sell'],
+    ['openapi: 3.0.0\npaths:\n  /a: { get: {} }\n  /a: { put: {} }', '"/a" is there twice'],
+    ['openapi: 3.0.0\nservers: [{ url: "{base}" }]\npaths: { /a: { get: {} } }', 'pass --upstream'],
+  ])('refuses %j and writes nothing', async (source, remedy) => {
+    await expect(load(source)).rejects.toThrow(remedy)
+    expect(await readdir(folder)).toEqual(['api'])
+  })
+
+  it('writes a config that loads, whatever the paths and the text', () => {
+    const pieces = fc.constantFrom('/', '/', 'a', 'A', '{', '}', '{x}', ...':*$%#?&"\\,. \n\u2028\u200B\uD800é')
+    const text = fc.oneof(fc.string({ unit: pieces }), fc.string({ unit: 'binary' }), fc.constantFrom('null', '~'))
+    const operation = fc.record({ summary: text, 'x-payment-info': fc.jsonValue({ maxDepth: 1 }) })
+    const item = fc.oneof(fc.record({ get: operation }), fc.record({ get: operation }), fc.jsonValue({ maxDepth: 1 }))
+    const property = fc.property(fc.dictionary(text, item), (paths) => {
+      const { text, services } = starterConfig({}, { source: api({ '/sure': { put: {} }, ...paths }) })
+      const brief = ({ pattern, description }: (typeof services)[0]['routes'][0]) => [pattern.path, description]
+      expect(parse(text, env).services[0]?.routes.map((route) => brief({ ...route, units: 0n }))).toEqual(
+        services[0]?.routes.map(brief),
+      )
+    })
+    fc.assert(property, { seed: 1, numRuns: 200 })
+  })
 })

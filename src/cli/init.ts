@@ -6,6 +6,7 @@ import { print } from './output.js'
 
 interface Options extends Choices {
   readonly config: string
+  readonly openapi?: string
   readonly force?: boolean
   readonly json?: boolean
 }
@@ -21,7 +22,8 @@ export function register(program: Command): void {
     .command('init')
     .description('write a config to start from')
     .option('--config <file>', 'the file to write', 'scrip.yaml')
-    .option('--upstream <url>', 'the API to sell (default: http://127.0.0.1:3000)')
+    .option('--openapi <file>', "list the routes of an API's description: OpenAPI 3 or Swagger 2, JSON or YAML")
+    .option('--upstream <url>', 'the API to sell (default: the server in --openapi, or http://127.0.0.1:3000)')
     .option('--price <price>', "the price of a call (default: '$0.001')")
     .option('--pay-to <address>', 'who receives payments (default: read from SCRIP_PAY_TO when serving)')
     .option('--network <id>', 'where buyers pay (default: eip155:84532, Base Sepolia)')
@@ -34,12 +36,10 @@ export function register(program: Command): void {
 async function init(options: Options): Promise<void> {
   const file = options.config
   if (/\.json$/i.test(file)) throw new InputError(`--config ${file}: the file is YAML, so end its name in .yaml`)
-  const { starterConfig } = await import('../config/starter.js')
-  await writeFile(file, starterConfig(options), { flag: options.force ? 'w' : 'wx' }).catch(
-    (error: NodeJS.ErrnoException) => {
-      throw new InputError(`${file} ${remedies[error.code ?? ''] ?? `cannot be written: ${messageOf(error)}`}`)
-    },
-  )
+  const { text: config, services, notes } = await draft(options)
+  await writeFile(file, config, { flag: options.force ? 'w' : 'wx' }).catch((error: NodeJS.ErrnoException) => {
+    throw new InputError(`${file} ${remedies[error.code ?? ''] ?? `cannot be written: ${messageOf(error)}`}`)
+  })
 
   const environment = {
     ...(options.payTo === undefined && { SCRIP_PAY_TO: 'the address that receives payments' }),
@@ -49,6 +49,24 @@ async function init(options: Options): Promise<void> {
   }
   const next = `scrip serve --config ${/^[\w./-]+$/.test(file) ? file : `'${file.replaceAll("'", "'\\''")}'`}`
   const variables = Object.entries(environment).map(([name, holds]) => `  ${name.padEnd(18)}${holds}`)
-  const text = [`Wrote ${file}. Check its upstream and routes, and set:`, ...variables, 'Then run:', `  ${next}`]
-  print(options, { file, environment, next }, text.join('\n'))
+  const routes = services.flatMap((service) => service.routes).length
+  const upstreams = services.map(({ upstream }) => upstream)
+  const imported = options.openapi !== undefined && { routes, upstreams, notes }
+  const found = imported ? ` with ${routes} route${routes === 1 ? '' : 's'} to ${upstreams.join(' and ')}` : ''
+  const wrote = `Wrote ${file}${found}. Check its upstream and routes, and set:`
+  const text = [...notes, wrote, ...variables, 'Then run:', `  ${next}`]
+  print(options, { file, ...imported, environment, next }, text.join('\n'))
+}
+
+async function draft(options: Options) {
+  const { starterConfig } = await import('../config/starter.js')
+  // This checks the other flags, so that what fails below is the description's fault.
+  const plain = starterConfig(options)
+  if (options.openapi === undefined) return plain
+  const { readDescription } = await import('../config/openapi-file.js')
+  try {
+    return starterConfig(options, { source: await readDescription(options.openapi) })
+  } catch (error) {
+    throw error instanceof InputError ? new InputError(`--openapi ${options.openapi}: ${error.message}`) : error
+  }
 }

@@ -3,9 +3,14 @@ import type { z } from 'zod'
 import { formatMoney, toUnits } from '../values/money.js'
 import { type Asset, localNetwork, usdcByNetwork } from '../values/network.js'
 import { InputError } from '../values/problem.js'
+import { parseRoute } from '../values/route.js'
 import { chainSchema } from './chain-schema.js'
+import { maxFileSize } from './decode.js'
 import { address, price } from './fields.js'
+import { importServices, type StarterRoute, type StarterService } from './openapi.js'
 import { serviceSchema } from './schema.js'
+
+const defaultUpstream = 'http://127.0.0.1:3000'
 
 /** The flags of `scrip init`. */
 export interface Choices {
@@ -16,9 +21,12 @@ export interface Choices {
   readonly rpcUrl?: string
 }
 
-/** A short, commented config. Where the payee or the node was not chosen, it reads the environment. */
-export function starterConfig(choices: Choices): string {
-  const { upstream = 'http://127.0.0.1:3000', price = '$0.001', network = localNetwork, payTo, rpcUrl } = choices
+/**
+ * A short, commented config. Where the payee or the node was not chosen, it reads the environment. With `api`, the
+ * value of an OpenAPI file, it lists that API's routes, and `notes` says what did not carry over.
+ */
+export function starterConfig(choices: Choices, api?: { readonly source: unknown }) {
+  const { upstream = defaultUpstream, price = '$0.001', network = localNetwork, payTo, rpcUrl } = choices
   const asset = usdcOn(network)
   check('--upstream', serviceSchema.shape.upstream, upstream)
   if (rpcUrl !== undefined) check('--rpc-url', chainSchema.shape.rpcUrl, rpcUrl)
@@ -28,9 +36,21 @@ export function starterConfig(choices: Choices): string {
     )
   }
   const units = unitsOf(price, asset)
-  const terms = units === 0n ? 'free' : `{ price: ${literal(price)}, credits: 1 }`
+  const { services, notes } = api
+    ? importServices(api.source, { asset, units, chosen: choices.upstream, fallback: defaultUpstream })
+    : { services: [{ upstream, routes: [{ pattern: parseRoute('ANY /*'), units }] }], notes: [] }
 
-  return `# What Scrip sells, and how it is paid. Values may read the environment as \${NAME}.
+  function termsOf({ units: own, description }: StarterRoute): string {
+    const terms = [
+      `price: ${own === 0n ? 'free' : literal(own === units ? price : `$${formatMoney(own, asset).split(' ')[0]}`)}`,
+      // A credit is worth the default price, so a voucher undercuts no dearer route.
+      ...(own > 0n && units > 0n ? [`credits: ${(own + units - 1n) / units}`] : []),
+      ...(description ? [`description: ${literal(description)}`] : []),
+    ]
+    return own === 0n && !description ? 'free' : `{ ${terms.join(', ')} }`
+  }
+
+  const text = `# What Scrip sells, and how it is paid. Values may read the environment as \${NAME}.
 listen: 127.0.0.1:4020
 database: ./scrip.db # or postgres://...
 
@@ -43,17 +63,32 @@ chains:
     rpcUrl: ${rpcUrl === undefined ? `\${SCRIP_RPC_URL}` : literal(rpcUrl)}
 
 services:
-  api:
-    upstream: ${literal(upstream)}
-    # The most specific route wins. A call that matches none is not forwarded.
-    routes:
-      ANY /*: ${terms}
+${services.map((service, index) => serviceText(service, index, termsOf)).join('\n')}
       # GET /docs/*: free
 
 # An offer sells a voucher, whose key spends credits in place of paying for each call.
 # offers:
 #   bundle: { price: ${units === 0n ? '$1' : formatMoney(units * 1000n, asset)}, credits: 1000 }
 `
+  if (Buffer.byteLength(text) > maxFileSize) {
+    throw new InputError('its routes make a config of more than 1MB: remove some paths, and cover them with /* later')
+  }
+  return { text, services, notes }
+}
+
+function serviceText(service: StarterService, index: number, termsOf: (route: StarterRoute) => string): string {
+  const routes = service.routes.map((route) => {
+    const key = `${route.pattern.method} ${route.pattern.path}`
+    return `      ${/^[\w /:.*%-]*[\w/*]$/.test(key) ? key : JSON.stringify(key)}: ${termsOf(route)}`
+  })
+  return [
+    `  api${index > 0 ? `-${index + 1}` : ''}:`,
+    `    upstream: ${literal(service.upstream)}`,
+    ...(service.description ? [`    description: ${literal(service.description)}`] : []),
+    '    # The most specific route wins. A call that matches none is not forwarded.',
+    '    routes:',
+    ...routes,
+  ].join('\n')
 }
 
 function usdcOn(network: string): Asset {
