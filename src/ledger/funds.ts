@@ -119,13 +119,14 @@ export async function fundsDesk(
         now,
         prepaid ? 1 : 0,
         payment.resource ?? null,
+        payment.channel?.id ?? null,
       ])
     },
     async save() {
       await sql.each('INSERT INTO claims (id, payment, expires_at) VALUES ?', claims)
       await sql.each(
         `INSERT INTO payments (id, state, rail, method, claim, network, asset, payer, pay_to, amount, memo, deferred,
-           evidence, from_block, created_at, prepaid, resource) VALUES ?`,
+           evidence, from_block, created_at, prepaid, resource, channel) VALUES ?`,
         rows,
       )
     },

@@ -1,5 +1,6 @@
 import type { Problem } from '../values/problem.js'
 import { attemptDesk, forgetAttempts, type Memory, rememberAnswers, rememberReceipts } from './attempts.js'
+import { channelDesk } from './channel-steps.js'
 import { creditDesk, type Spend, spendCredits } from './credits.js'
 import type { Sql } from './engines/engine.js'
 import { fundsDesk } from './funds.js'
@@ -56,9 +57,8 @@ export interface Placed {
 }
 
 export function locksOf({ credits, payment, grant, attempt, uses = [] }: Hold): string[] {
-  return [credits?.voucher, payment?.payer, grant?.voucher.holder, attempt?.id, ...uses.map(({ id }) => id)].filter(
-    (name) => name !== undefined,
-  )
+  const names = [credits?.voucher, payment?.payer, payment?.channel?.wallet, grant?.voucher.holder, attempt?.id]
+  return [...names, ...uses.map(({ id }) => id)].filter((name) => name !== undefined)
 }
 
 export async function place(
@@ -72,6 +72,7 @@ export async function place(
   const desks = [
     await attemptDesk(sql, holds, now + store.keepAnswers),
     await useDesk(sql, holds),
+    await channelDesk(sql, holds, now),
     funds,
     await grantDesk(sql, holds),
     await creditDesk(sql, holds, own),

@@ -52,6 +52,8 @@ export interface PaymentClaim extends Omit<Price, 'meter'> {
   readonly funds: Funds
   /** Names what was bought, where having paid for it is remembered. */
   readonly resource?: string | undefined
+  /** The channel that it is drawn from, and the wallet that funds that. `evidence` is then a `ChannelEvidence`. */
+  readonly channel?: { readonly id: string; readonly wallet: Account } | undefined
   /** Settle after the answer, as long as the payer then owes no more than this. */
   readonly deferUpTo?: bigint | undefined
 }

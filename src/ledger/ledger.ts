@@ -5,6 +5,7 @@ import type { Log } from '../values/log.js'
 import { InputError } from '../values/problem.js'
 import { Agreements } from './agreements.js'
 import { Attempts } from './attempts.js'
+import { Channels } from './channels.js'
 import { Documents } from './documents.js'
 import type { Engine } from './engines/engine.js'
 import { GroupCommit, ledgerUnavailable } from './group-commit.js'
@@ -38,6 +39,7 @@ const pruneEvery = 60_000
 export class Ledger {
   readonly holds: Holds
   readonly payments: Payments
+  readonly channels: Channels
   readonly vouchers: Vouchers
   readonly attempts: Attempts
   readonly transactions: Transactions
@@ -81,6 +83,7 @@ export class Ledger {
     this.store = store
     this.holds = new Holds(store, alone)
     this.payments = new Payments(store)
+    this.channels = new Channels(store)
     this.vouchers = new Vouchers(store)
     this.attempts = new Attempts(store)
     this.transactions = new Transactions(store)

@@ -1,6 +1,7 @@
 import type { Account } from '../values/address.js'
 import { coalesce } from '../values/coalesce.js'
 import type { Network, Price } from '../values/network.js'
+import { chargeChannels } from './channel-steps.js'
 import type { Sql } from './engines/engine.js'
 import { claimStates } from './funds.js'
 import type { Receipt } from './hold.js'
@@ -53,6 +54,8 @@ interface Settlement {
   /** Absent when nothing moved on chain for this payment alone. */
   readonly transaction?: string | undefined
   readonly block: number
+  /** Given for a payment from a channel, so that it takes its turn with that channel's holds. */
+  readonly payer?: Account
   /** For its receipt. */
   readonly extra?: NonNullable<Receipt['payment']>['extra']
 }
@@ -71,7 +74,7 @@ export class Payments {
   constructor(store: Store) {
     this.#store = store
     this.settle = store.commits.batched({
-      locks: ({ id }: Settlement) => [id],
+      locks: ({ id, payer }: Settlement) => (payer ? [id, payer] : [id]),
       apply: (sql, inputs) => settle(sql, store.now(), inputs),
     })
     this.claimState = coalesce(async (claims: string[]) => {
@@ -123,17 +126,24 @@ export class Payments {
   /**
    * Closes a payment that was not made, and releases its hold. Its claim stays spent.
    * At `reviewAt` it is adopted again, to see whether someone has submitted it after all.
+   * Neither holds for a channel: its buyer must sign the same total again, and a late deposit is still the buyer's.
    * False when it has been closed, or sent again, since `record` was read.
    */
   fail({ id, sentAs = '' }: PaymentRecord, reason: string, reviewAt?: number): Promise<boolean> {
     return this.#store.commits.write([id], async (sql) => {
       const changed = await sql.run(
-        `UPDATE payments SET ${notDeferredAfterAll}, state = 'failed', reason = ?, block = 0, lease_until = ?, closed_at = ?
+        `UPDATE payments SET ${notDeferredAfterAll}, state = 'failed', reason = ?, block = 0,
+           lease_until = CASE WHEN channel IS NULL THEN ?::bigint END, closed_at = ?
          WHERE id = ? AND block IS NULL AND coalesce(sent_as, '') = ?`,
         [reason, reviewAt ?? null, this.#store.now(), id, sentAs],
       )
-      if (changed > 0) for (const state of ['held', 'settling']) await releaseHolds(sql, this.#store.now(), [id], state)
-      return changed > 0
+      if (changed === 0) return false
+      for (const state of ['held', 'settling']) await releaseHolds(sql, this.#store.now(), [id], state)
+      await sql.run(
+        'DELETE FROM claims WHERE id IN (SELECT claim FROM payments WHERE id = ? AND channel IS NOT NULL)',
+        [id],
+      )
+      return true
     })
   }
 
@@ -159,9 +169,10 @@ async function settle(sql: Sql, now: number, settlements: Settlement[]): Promise
     "UPDATE holds SET state = 'captured' WHERE id IN ? AND state IN ('held', 'settling') RETURNING id, attempt, grants",
     [ids],
   )
-  const booked = await sql.all<Omit<PaymentRow, 'evidence'> & { deferred: number }>(
-    `SELECT id, state, deferred, rail, network, asset, payer, pay_to, amount, memo FROM payments
-     WHERE id IN ? AND state <> 'settled'`,
+  const booked = await sql.all<PaymentRow & { deferred: number; channel: string | null }>(
+    `SELECT id, state, deferred, rail, network, asset, payer, pay_to, amount, memo, channel,
+       CASE WHEN channel IS NULL THEN '' ELSE evidence END AS evidence
+     FROM payments WHERE id IN ? AND state <> 'settled' AND (channel IS NULL OR state <> 'failed')`,
     [ids],
   )
   const failed = booked.filter(({ state, deferred }) => state === 'failed' && deferred === 0)
@@ -181,8 +192,13 @@ async function settle(sql: Sql, now: number, settlements: Settlement[]): Promise
     now,
     failed.map(({ id }) => id),
   )
+  const drawn = news.flatMap(({ id, block }) => {
+    const row = fresh.get(id)
+    return row?.channel ? { id, block, channel: row.channel, amount: BigInt(row.amount), evidence: row.evidence } : []
+  })
+  const extras = await chargeChannels(sql, now, [...new Map(drawn.map((charge) => [charge.id, charge])).values()])
   const receipts = new Map<string, Receipt>()
-  for (const { id, transaction, extra } of news) {
+  for (const { id, transaction, extra = extras.get(id) } of news) {
     const row = fresh.get(id)
     if (row) receipts.set(id, paymentReceipt({ ...row, amount: BigInt(row.amount), transaction, extra }))
   }

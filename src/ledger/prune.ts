@@ -12,6 +12,9 @@ const spent = {
   claims: `expires_at < ? AND NOT EXISTS (SELECT 1 FROM payments
     WHERE payments.id = claims.payment AND (payments.block IS NULL OR payments.lease_until IS NOT NULL))`,
   transactions: `created_at < ?::bigint - ${keepTransactions} AND lease_until IS NULL`,
+  // The row of a first deposit that never came.
+  channels: `checked_at < ?::bigint - ${keepTransactions} AND balance = '0' AND charged = '0'
+    AND NOT EXISTS (SELECT 1 FROM payments WHERE channel = channels.id AND block IS NULL)`,
   rates: 'expires_at < ?',
 }
 

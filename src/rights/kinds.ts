@@ -12,6 +12,7 @@ import { readCryptoCondition } from './kinds/crypto-condition.js'
 import { readHolder } from './kinds/holder.js'
 import { readPayment } from './kinds/payment.js'
 import { readPaymentApproval } from './kinds/payment-approval.js'
+import { readPaymentChannel } from './kinds/payment-channel.js'
 import { readTimeWindow } from './kinds/time-window.js'
 import { Right, unknownKind } from './right.js'
 import { account, address, amount, readTerms } from './terms.js'
@@ -26,6 +27,7 @@ const conditions: Record<string, KindReader<Condition>> = {
   credits: readCredits,
   timeWindow: readTimeWindow,
   paymentApproval: readPaymentApproval,
+  paymentChannel: readPaymentChannel,
   contractCall: readContractCall,
   cryptoCondition: readCryptoCondition,
   agreementFulfilled: readAgreementFulfilled,
