@@ -56,7 +56,8 @@ export async function channelDesk(sql: Sql, holds: readonly Hold[], now: number)
     // A wallet's balance was read for one deposit, and may not cover two.
     const funding = depositing.has(walletOf(channel))
     if (signed < next) return miscounted(channel, payment.amount)
-    if (total > channel.balance + deposit || next > funds) return funding ? channelBusy() : exhausted(channel)
+    // Calls in flight call for a deposit only if the buyer has signed for them all.
+    if ((needed > signed ? next : needed) > funds) return funding ? channelBusy() : exhausted(channel)
     if (needed > signed || needed > funds - channel.refunding || (funding && deposit > 0n)) return channelBusy()
     return undefined
   }

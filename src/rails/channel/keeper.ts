@@ -2,6 +2,7 @@ import { RpcError } from '../../chain/rpc.js'
 import { type Channel, claimable } from '../../ledger/channel.js'
 import type { Address, Hex } from '../../values/address.js'
 import { repeat } from '../../values/clock.js'
+import { timeOf } from '../../values/id.js'
 import { messageOf } from '../../values/problem.js'
 import type { Station } from '../evm/station.js'
 import {
@@ -38,8 +39,6 @@ const patience = 120_000
 export class Keeper {
   readonly #parts: KeeperParts
   readonly #closing = new AbortController()
-  /** The transactions of others that have been seen in flight, and since when. */
-  readonly #awaited = new Map<string, number>()
   #running: Promise<void> | undefined
 
   constructor(parts: KeeperParts) {
@@ -115,11 +114,7 @@ export class Keeper {
 
   async #isUnderWay(transaction: string): Promise<boolean> {
     const { ledger, now } = this.#parts.station
-    const since = this.#awaited.get(transaction) ?? now()
-    const waiting = now() < since + patience && (await ledger.transactions.isOpen(transaction))
-    if (waiting) this.#awaited.set(transaction, since)
-    else this.#awaited.delete(transaction)
-    return waiting
+    return now() < timeOf(transaction) + patience && ledger.transactions.isOpen(transaction)
   }
 
   #isRipe(channel: Channel): boolean {
@@ -163,7 +158,8 @@ export class Keeper {
         (await station.ledger.channels.markSent(sql, channels, id)) ? draft : undefined,
       )
       await Promise.all(channels.map((channel) => refresh(station, channel)))
-      return { hash: receipt?.status === '0x1' ? receipt.transactionHash : undefined }
+      // A transaction that reverted has no logs.
+      return { hash: receipt?.logs.length ? receipt.transactionHash : undefined }
     }
     return false
   }

@@ -104,7 +104,7 @@ export class ChannelScheme implements Scheme {
     }
     const claim = channelClaim(named.id, total, price.amount)
     const deposit = draw.deposit && (await this.#verifyDeposit(named, draw.deposit, claim))
-    const channel = await this.#channel(draw, delay / 4)
+    const channel = await this.#channel(draw, price.amount, delay / 4)
     const evidence: ChannelEvidence = { total: String(total), signature, ...(deposit && { deposit }) }
     const settler = deposit ? settlers.deposit : settlers.call
     const { meter, ...terms } = price
@@ -148,12 +148,14 @@ export class ChannelScheme implements Scheme {
   }
 
   /** The chain is asked only about a channel that is new, looks short, or has not been seen for `trustFor`. */
-  async #channel({ named, total, deposit }: Draw, trustFor: number): Promise<Channel> {
+  async #channel({ named, total, deposit }: Draw, price: bigint, trustFor: number): Promise<Channel> {
     const { ledger, chain, now } = this.#parts.station
     const known = await ledger.channels.get(named.id)
     const checkedAt = now()
     const trusted = (channel: Channel) => checkedAt - channel.checkedAt < trustFor
-    if (known && !deposit && trusted(known) && total <= known.balance - known.withdrawing) return known
+    const covers = ({ balance, withdrawing, charged }: Channel) =>
+      total <= balance - withdrawing && charged + price <= balance - withdrawing
+    if (known && !deposit && trusted(known) && covers(known)) return known
     const standing = await readStanding(chain, named.id)
     if (!known && !deposit && standing.balance === 0n) {
       const detail = 'The channel has no deposit. Send one with the payment.'
