@@ -32,7 +32,7 @@ export interface Entry {
   readonly updatedAt: number
 }
 
-export interface ListedPrice extends Price, Omit<Token, 'address'> {
+interface ListedPrice extends Price, Omit<Token, 'address'> {
   /** The MPP method that pays it, if one does. */
   readonly mpp: string | undefined
 }

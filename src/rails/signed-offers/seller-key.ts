@@ -14,10 +14,12 @@ export class SellerKey {
   readonly #key: KeyObject
   readonly #public: JsonWebKey
   readonly #thumbprint: string
+  readonly #publicUrl: string | undefined
 
   constructor(config: Config, derive: RailParts['derive']) {
     const key = Buffer.concat([Buffer.from(seedPrefix, 'hex'), derive('signed offers')])
     this.path = listsPath(config, wellKnown) ? '/scrip/did.json' : wellKnown
+    this.#publicUrl = config.publicUrl
     this.#key = createPrivateKey({ key, format: 'der', type: 'pkcs8' })
     const { x } = createPublicKey(this.#key).export({ format: 'jwk' })
     // In the order that RFC 7638 hashes them.
@@ -25,7 +27,7 @@ export class SellerKey {
     this.#thumbprint = hash('sha256', JSON.stringify(this.#public), 'base64url')
   }
 
-  /** Signs as the host of `url`. Ed25519 gives one message one signature, on every node. */
+  /** Signs as the public host, or else that of `url`. Ed25519 gives one message one signature, on every node. */
   signerAt(url: string) {
     return {
       format: 'jws',
@@ -48,6 +50,7 @@ export class SellerKey {
   }
 
   #did(url: string): string {
-    return `did:web:${encodeURIComponent(new URL(url).host)}${this.path === wellKnown ? '' : ':scrip'}`
+    const { host } = new URL(this.#publicUrl ?? url)
+    return `did:web:${encodeURIComponent(host)}${this.path === wellKnown ? '' : ':scrip'}`
   }
 }
