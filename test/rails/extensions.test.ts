@@ -1,4 +1,4 @@
-import { generateKeyPairSync, randomUUID, sign } from 'node:crypto'
+import { randomUUID } from 'node:crypto'
 import { ExactEvmScheme } from '@x402/evm'
 import {
   decodeSignedOffers,
@@ -13,9 +13,7 @@ import {
 import {
   createSIWxClientHook,
   createSIWxPayload,
-  encodeBase58,
   encodeSIWxHeader,
-  SOLANA_DEVNET,
   wrapFetchWithSIWx,
 } from '@x402/extensions/sign-in-with-x'
 import { wrapFetchWithPayment, x402Client, x402HTTPClient } from '@x402/fetch'
@@ -28,6 +26,8 @@ import { OwnedWallet } from '../support/artifacts.js'
 import { startTestChain, type TestChain } from '../support/chain.js'
 import { startExchange, type TestExchange } from '../support/exchange.js'
 import { createDatabase } from '../support/postgres.js'
+import { officialSolana } from '../support/solana.js'
+import { startSolanaSeller } from '../support/solana-seller.js'
 import { decodeHeader, officialFetch, officialPayment, usdc } from '../support/x402.js'
 
 const routes = { 'ANY /kept/*': { price: '$0.001', signIn: '1d' }, 'GET /paid/*': '$0.001' }
@@ -157,17 +157,20 @@ describe('sign-in-with-x', () => {
     expect((await send(await proofFor({ ...payer, address }))).status).toBe(200)
   })
 
-  test('a Solana address signs in', async () => {
-    const { publicKey, privateKey } = generateKeyPairSync('ed25519')
-    const address = encodeBase58(Buffer.from(String(publicKey.export({ format: 'jwk' }).x), 'base64url'))
-    const signer = { publicKey: address, signMessage: async (message: Uint8Array) => sign(null, message, privateKey) }
-    const proof = await proofFor(signer, url, { chainId: SOLANA_DEVNET, type: 'ed25519' })
-    await expectRefusal(send(proof), 'invalid_siwx_not_paid')
-    // There is no Solana node here, so a real payment is put in this address's name.
-    await pay()
-    await exchange.query('UPDATE payments SET payer = ? WHERE payer = ? RETURNING id', [address, payer.address])
-    await expectRefusal(send({ ...proof, signature: encodeBase58(Buffer.alloc(64, 1)) }), 'invalid_siwx_signature')
-    expect((await send(proof)).status).toBe(200)
+  test('a Solana wallet pays once, and signs in from then on', async ({ onTestFinished }) => {
+    const seller = await startSolanaSeller()
+    const shop = await seller.start({ routes })
+    onTestFinished(() => shop.stop().then(() => seller.node.stop()))
+    const { signer, source } = await seller.usdc.wallet(5000n)
+    const client = new x402HTTPClient(x402Client.fromConfig(officialSolana(signer, seller.url)))
+    const call = wrapFetchWithPayment(fetch, client.onPaymentRequired(createSIWxClientHook(signer)))
+    const target = `${shop.url}/kept/a`
+
+    expect([(await call(target)).status, (await call(target)).status]).toEqual([200, 200])
+    expect(seller.usdc.balance(source)).toBe(4000n)
+    const stranger = await proofFor((await seller.usdc.wallet(0n)).signer, target)
+    await expectRefusal(send(stranger, target), 'invalid_siwx_not_paid')
+    await expectRefusal(send({ ...stranger, address: signer.address }, target), 'invalid_siwx_signature')
   })
 
   test('a proof with any member replaced is well formed or gets a 402', async () => {
