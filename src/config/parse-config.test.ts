@@ -33,7 +33,10 @@ describe('settings', () => {
           chainId: 84532,
           rpcUrls: ['http://127.0.0.1:8545'],
           rpcTimeout: 5000,
-          asset: usdc,
+          asset: { ...usdc, transfer: 'eip3009' },
+          assets: [{ ...usdc, transfer: 'eip3009' }],
+          smartWallets: { factories: [], gas: 500_000 },
+          channels: undefined,
           confirmations: 1,
           contracts: undefined,
           settleTimeout: 30_000,
@@ -42,6 +45,12 @@ describe('settings', () => {
           maxDeferred: 100_000n,
         },
       ],
+      remoteChains: [],
+      solana: [],
+      rails: { x402v1: true, mpp: true, transfer: false, signedOffers: false },
+      facilitator: undefined,
+      cards: undefined,
+      discovery: true,
       services: [],
       offers: [],
       limits: { headerSize: 16_384, bodySize: 10_485_760, storedAnswerSize: 1_048_576, unpaidPerMinute: 1200 },
@@ -115,8 +124,8 @@ describe('a chain', () => {
   })
 
   it("fills in an asset from its network's USDC", () => {
-    expect(chain(`asset: ${token.toLowerCase()}`)?.asset).toEqual({ ...usdc, address: token })
-    expect(chain('asset: { version: 1.0, name: "" }')?.asset).toEqual({ ...usdc, version: '1.0' })
+    expect(chain(`asset: ${token.toLowerCase()}`)?.asset).toEqual({ ...usdc, address: token, transfer: 'eip3009' })
+    expect(chain('asset: { version: 1.0, name: "" }')?.asset).toEqual({ ...usdc, version: '1.0', transfer: 'eip3009' })
   })
 
   it('lets nothing be owed by default in a token that is not a dollar coin', () => {

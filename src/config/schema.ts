@@ -46,7 +46,7 @@ const creditRange = section(
   creditsRemedy,
 ).refine(({ min, max }) => min <= max, { error: 'min is more than max: swap them' })
 
-const priceRemedy = 'write free, a price such as $0.001, a list of prices, or { min: $0, max: $0.01 }'
+const priceRemedy = 'write free, or a price such as $0.001, a list of them, or { min: $0, max: $0.01 }'
 
 const priceRange = section(
   {

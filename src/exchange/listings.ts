@@ -9,6 +9,7 @@ import { payment } from '../rights/kinds/payment.js'
 import { timeWindow } from '../rights/kinds/time-window.js'
 import type { ParameterRules } from '../rights/parameters.js'
 import { Right } from '../rights/right.js'
+import type { Address } from '../values/address.js'
 import type { Price } from '../values/network.js'
 import type { Sale } from './grant.js'
 
@@ -38,27 +39,41 @@ export interface Listing<C extends RouteCapability | VoucherCapability = RouteCa
 }
 
 export function listRoute(config: Config, service: ServiceConfig, route: RouteConfig): Listing<RouteCapability> {
-  const { pattern, description, prices, parameters } = route
-  const capability = { kind: 'route', service: service.name, method: pattern.method, path: pattern.path } as const
-  const anonymous = prices.length === 0 && !route.credits
-  const takesSignature = anonymous && route.conditions.some(({ needsCaller }) => needsCaller)
-  const conditions = openConditions(route.conditions, prices, takesSignature)
-  const rights =
-    prices.length === 0 && route.credits ? [] : [new Right({ description, capability, conditions, parameters })]
   const offers = config.offers.filter((offer) => route.credits && (offer.services?.includes(service.name) ?? true))
+  const seller = { issuer: config.payTo, service, offers: offers.map((offer) => offer.id) }
+  return listCall(seller, { ...route, ...route.pattern })
+}
+
+/** Who sells a call, and which offers' vouchers it takes. */
+export interface Seller {
+  readonly issuer: Address
+  readonly service: Pick<ServiceConfig, 'name' | 'description' | 'timeout'>
+  readonly offers: readonly string[]
+}
+
+/** What a call asks. With no prices, credits or conditions, it is free. */
+export type CallTerms = Pick<RouteCapability, 'method' | 'path'> & Partial<Omit<RouteConfig, 'pattern'>>
+
+export function listCall({ issuer, service, offers }: Seller, terms: CallTerms): Listing<RouteCapability> {
+  const { method, path, description, prices = [], credits, conditions: attached = [], parameters } = terms
+  const capability = { kind: 'route', service: service.name, method, path } as const
+  const anonymous = prices.length === 0 && !credits
+  const takesSignature = anonymous && attached.some(({ needsCaller }) => needsCaller)
+  const conditions = openConditions(attached, prices, takesSignature)
+  const rights = prices.length === 0 && credits ? [] : [new Right({ description, capability, conditions, parameters })]
   return {
-    memo: `${pattern.method} ${pattern.path}`,
+    memo: `${method} ${path}`,
     description,
     capability,
-    instrument: new Instrument({ description: service.description, issuer: config.payTo, rights }),
+    instrument: new Instrument({ description: service.description, issuer, rights }),
     prices,
-    credits: route.credits,
-    conditions: route.conditions,
+    credits,
+    conditions: attached,
     parameters,
     takesSignature,
-    offers: offers.map((offer) => offer.id),
-    deferred: route.settle === 'deferred',
-    signIn: route.signIn,
+    offers,
+    deferred: terms.settle === 'deferred',
+    signIn: terms.signIn,
     workTime: service.timeout,
   }
 }

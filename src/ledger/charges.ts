@@ -33,6 +33,20 @@ export class Charges {
     return rows.map((row) => row.id)
   }
 
+  /** The transaction that last carried an attempt's payment. */
+  async carrierOf(attempt: string): Promise<string | undefined> {
+    const [row] = await this.#read<{ sent_as: string | null; hashes: string | null }>(
+      `SELECT sent_as, hashes FROM attempts JOIN payments ON payments.id = attempts.hold
+       LEFT JOIN transactions ON transactions.id = sent_as WHERE attempts.id = ?`,
+      [attempt],
+    )
+    return row?.hashes ? JSON.parse(row.hashes).at(-1) : (row?.sent_as ?? undefined)
+  }
+
+  async isClaimed(id: string): Promise<boolean> {
+    return (await this.#read('SELECT 1 FROM claims WHERE id = ?', [id])).length > 0
+  }
+
   async isInFlight(charge: string): Promise<boolean> {
     return (await this.#read('SELECT 1 FROM holds WHERE id = ?', [charge])).length > 0
   }

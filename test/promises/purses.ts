@@ -1,16 +1,21 @@
+import type { PrivateKeyAccount } from 'viem'
+import type { TestChain } from '../support/chain.js'
 import { drain, officialFetch, officialPayment } from '../support/x402.js'
-import type { Purse } from './gateway-market.js'
+import type { Headers, Purse } from './gateway-market.js'
 
-/** Each call is signed by the official x402 client. */
-export const x402Purse: Purse = {
+/** Each call is an EIP-3009 authorization, which `pay` signs in answer to a refusal. */
+export const authorizationPurse = (
+  pay: (account: PrivateKeyAccount, refusal: Response) => Promise<Headers>,
+  wallet = async (chain: TestChain, units: bigint) => (await chain.wallet(units)).account,
+): Purse => ({
   singleUse: true,
   async buyer(chain, exchange, calls) {
-    const { account } = await chain.wallet(1000n * BigInt(calls))
+    const account = await wallet(chain, 1000n * BigInt(calls))
     const refusal = await fetch(`${exchange.url}/work`, { method: 'POST' })
     const before = await chain.balanceOf(exchange.payTo)
     let absconded = false
     return {
-      credential: () => officialPayment(account, refusal),
+      credential: () => pay(account, refusal.clone()),
       async charged() {
         if (absconded) return Number((await chain.balanceOf(exchange.payTo)) - before) / 1000
         return calls - Number(await chain.balanceOf(account.address)) / 1000
@@ -21,7 +26,9 @@ export const x402Purse: Purse = {
       },
     }
   },
-}
+})
+
+export const x402Purse = authorizationPurse(officialPayment)
 
 export const voucherPurse: Purse = {
   singleUse: false,

@@ -2,12 +2,15 @@ import type { Exchange } from '../../exchange/exchange.js'
 import { Problem } from '../../values/problem.js'
 import { networkOf } from './client-address.js'
 
-/** `challenge` is a request with no credential; `failure` is one whose credential led to no charge. */
-export type Unpaid = 'challenge' | 'failure'
+/**
+ * `challenge` is a request with no credential; `failure` is one whose credential led to no charge.
+ * `facilitator` is any request to the facilitator, which nobody pays for either.
+ */
+export type Unpaid = 'challenge' | 'failure' | 'facilitator'
 
 const window = 60_000
 
-/** Limits the unpaid requests of each client. The two kinds are counted apart, so a flood of one blocks no payment. */
+/** Limits the unpaid requests of each client. The kinds are counted apart, so a flood of one blocks no payment. */
 export class Throttle {
   readonly #exchange: Exchange
   /** Counters known to be past the limit in this window. They cost the ledger nothing more. */
@@ -20,16 +23,16 @@ export class Throttle {
 
   /** The refusal for a client that is already past the limit. */
   check(kind: Unpaid, client: string): Problem | undefined {
-    return this.#full.size > 0 && this.#full.has(this.#counter(kind, client)) ? this.#refusal() : undefined
+    return this.#full.size > 0 && this.#full.has(this.#counter(kind, client)) ? this.#refusal(kind) : undefined
   }
 
   /** Counts an unpaid request, and yields the refusal if it is one too many. */
   async count(kind: Unpaid, client: string): Promise<Problem | undefined> {
     const id = this.#counter(kind, client)
-    if (!this.#full.has(id) && (await this.#tick(id, 1)) > this.#exchange.config.limits.unpaidPerMinute) {
+    if (!this.#full.has(id) && (await this.#tick(id, 1)) > this.#limit(kind)) {
       this.#full.add(id)
     }
-    return this.#full.has(id) ? this.#refusal() : undefined
+    return this.#full.has(id) ? this.#refusal(kind) : undefined
   }
 
   /** Every per-call payment begins with a challenge, so a payment takes one off the count. */
@@ -51,10 +54,14 @@ export class Throttle {
     return `${this.#windowEnd}/${kind}/${networkOf(client)}`
   }
 
-  #refusal(): Problem {
+  #limit(kind: Unpaid): number {
+    const { limits, facilitator } = this.#exchange.config
+    return (kind === 'facilitator' && facilitator?.perMinute) || limits.unpaidPerMinute
+  }
+
+  #refusal(kind: Unpaid): Problem {
     const retryAfter = Math.max(1, Math.ceil((this.#windowEnd - this.#exchange.now()) / 1000))
-    const limit = this.#exchange.config.limits.unpaidPerMinute
-    const detail = `This address sent more than ${limit} unpaid requests in a minute. Retry in ${retryAfter} s.`
+    const detail = `This caller sent more than ${this.#limit(kind)} unpaid requests in a minute. Retry in ${retryAfter} s.`
     return new Problem(429, 'rate_limited', detail, { retryAfter })
   }
 }
