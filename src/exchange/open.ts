@@ -52,7 +52,8 @@ export async function openExchange(config: Config, options: Options): Promise<Op
       if (!signerKey) throw new TypeError('A chain with a node takes a signer.')
       stations.push(await openStation(chain, signerKey, { ledger, now, log }))
     }
-    await rails.open({ config, ledger, stations, signerKey, env, derive: (purpose) => seal.derive(purpose), now, log })
+    const keys = { derive: seal.derive, derivePrevious: previous.secret ? new Seal(previous.secret).derive : undefined }
+    await rails.open({ config, ledger, stations, signerKey, env, ...keys, now, log })
     await within(recoveryWait, rails.idle())
     await ledger.holds.sweep()
     await library.open(stations, previous)

@@ -43,6 +43,12 @@ export class Charges {
     return row?.hashes ? JSON.parse(row.hashes).at(-1) : (row?.sent_as ?? undefined)
   }
 
+  async claimOf(payment: string): Promise<string> {
+    const [row] = await this.#read<{ claim: string }>('SELECT claim FROM payments WHERE id = ?', [payment])
+    if (!row) throw new TypeError(`The ledger has no payment ${payment}.`)
+    return row.claim
+  }
+
   async isClaimed(id: string): Promise<boolean> {
     return (await this.#read('SELECT 1 FROM claims WHERE id = ?', [id])).length > 0
   }

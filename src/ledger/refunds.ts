@@ -141,11 +141,11 @@ export class Refunds {
     })
   }
 
-  /** For an owed charge that took nothing from its buyer. A payment that someone could still submit is left. */
-  strike(id: string): Promise<void> {
+  /** For an owed charge that leaves nothing to give back. A payment that someone could still submit is left. */
+  strike(id: string, settled = false): Promise<void> {
     return this.#write({ id }, [], async (sql) => {
       const undecided = "SELECT 1 FROM payments WHERE id = ? AND (state <> 'failed' OR lease_until IS NOT NULL)"
-      if ((await sql.all(undecided, [id])).length > 0) return chargeInFlight(id)
+      if (!settled && (await sql.all(undecided, [id])).length > 0) return chargeInFlight(id)
       await sql.run('DELETE FROM owed WHERE id = ?', [id])
       return undefined
     })

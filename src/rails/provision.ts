@@ -17,6 +17,8 @@ export interface RailParts {
   readonly env: Readonly<Record<string, string | undefined>>
   /** A 32-byte key for one purpose, the same on every node. */
   derive(purpose: string): Buffer
+  /** The same under `SCRIP_PREVIOUS_SECRET`, if that is set. */
+  readonly derivePrevious?: ((purpose: string) => Buffer) | undefined
   readonly now: Clock
   readonly log: Log
 }

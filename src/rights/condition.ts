@@ -51,6 +51,8 @@ export interface Prover {
   readonly address?: Address | undefined
   /** Pays one of the prices. */
   pay?(prices: readonly Price[]): Promise<PaymentProof>
+  /** Signs the next claim on a channel, for one of the prices. */
+  payByChannel?(prices: readonly Price[]): Promise<PaymentProof>
   /** Shows who the buyer is. */
   identify?(): Promise<HolderProof>
   node?(network: Network): Node | undefined

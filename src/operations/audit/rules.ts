@@ -6,12 +6,13 @@ const rules = [
   {
     code: 'payment_duplicated',
     detail: 'Another settled payment has the same authorization, so one transfer was booked twice.',
-    query: `SELECT max(id) AS id FROM payments WHERE state = 'settled' GROUP BY claim HAVING count(*) > 1`,
+    query: `SELECT max(id) AS id FROM payments WHERE state = 'settled' AND amount <> '0' GROUP BY claim HAVING count(*) > 1`,
   },
   {
     code: 'payment_untraced',
     detail: 'It is settled, but names no transaction or no block.',
-    query: `SELECT id FROM payments WHERE state = 'settled' AND (tx_hash IS NULL OR coalesce(block, 0) <= 0)`,
+    query: `SELECT id FROM payments WHERE state = 'settled' AND amount <> '0' AND prepaid = 0 AND method <> 'remote'
+      AND (tx_hash IS NULL OR coalesce(block, 0) <= 0)`,
   },
   {
     code: 'voucher_unpaid',

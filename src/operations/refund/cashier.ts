@@ -1,13 +1,15 @@
 import type { Chain } from '../../chain/chain.js'
+import { facilitatorMemo } from '../../exchange/facilitator/facilitator.js'
 import { Charges } from '../../ledger/charges.js'
 import { creditUnit, type Entry } from '../../ledger/journal.js'
 import type { PaymentRecord } from '../../ledger/payments.js'
 import { type Bought, chargeInFlight, Refunds } from '../../ledger/refunds.js'
-import type { Network } from '../../values/network.js'
+import { chainIdOf, type Network } from '../../values/network.js'
 import { InputError, Problem } from '../../values/problem.js'
-import { knownOutcome } from '../methods/methods.js'
+import { knownFate, methodOf, type Transfer } from '../methods.js'
 import { Networks } from '../networks.js'
 import type { Tool } from '../tool.js'
+import { notRefundable } from './repayment.js'
 import { RefundRun } from './run.js'
 import { type RefundKeys, Till } from './till.js'
 
@@ -55,7 +57,13 @@ export class Cashier {
     const { id, ifOwed } = charge
     const payment = await ledger.payments.get(id)
     const bought = { ...charge, voucher: await this.charges.voucherBoughtBy(id) }
-    if (payment?.state === 'settled') return this.#repay(bought, payment)
+    if (payment?.state === 'settled') {
+      // What was settled for another seller is that seller's to deliver.
+      const owesNothing = payment.amount === 0n || payment.memo === facilitatorMemo
+      if (owesNothing && ifOwed) return this.#strike(id, payment.payer, `${payment.network}/${payment.asset}`, true)
+      if (payment.amount > 0n) return this.#repay(bought, payment)
+      throw new Problem(409, 'nothing_to_refund', `${id} cost nothing, so there is nothing to give back.`)
+    }
     if (payment?.state === 'failed') {
       const unit = `${payment.network}/${payment.asset}`
       return ifOwed ? this.#strike(id, payment.payer, unit) : this.#repay(bought, await this.#bookLate(payment))
@@ -80,9 +88,11 @@ export class Cashier {
     const terms = { id, buyer, unit: `${network}/${asset}`, amount, voucher: bought.voucher }
     const { wallet, transaction } = (await this.refunds.get(id)) ?? {}
     if (transaction) return { carryOut: async () => ({ ...terms, outcome: 'already_refunded', wallet, transaction }) }
+    if (chainIdOf(network) === undefined) throw notRefundable(id, `on ${network}`)
+    const repayable = { ...(payment as PaymentRecord & Transfer), claim: await this.charges.claimOf(id) }
     const run = await this.#networks.on(network, async (chain) => {
       const parts = { ...this.#tool, refunds: this.refunds, chain, till: () => this.#tillOn(chain) }
-      const run = new RefundRun(parts, bought, payment)
+      const run = new RefundRun(parts, bought, repayable)
       await run.check()
       return run
     })
@@ -99,9 +109,11 @@ export class Cashier {
   /** Whoever has a failed payment's signature may still submit it, and no gateway need have noticed. */
   async #bookLate(payment: PaymentRecord): Promise<PaymentRecord> {
     const { id, network, reason } = payment
-    const outcome = await this.#networks.on(network, (chain) => knownOutcome(chain, payment))
+    const { orderOf } = await methodOf(payment)
+    const outcome =
+      orderOf && (await this.#networks.on(network, (chain) => knownFate(chain, orderOf, payment as Transfer)))
     const { payments } = this.#tool.ledger
-    if (outcome.is === 'paid' && !(await this.charges.isSuperseded(payment))) await payments.settle({ id, ...outcome })
+    if (outcome?.is === 'paid' && !(await this.charges.isSuperseded(payment))) await payments.settle({ id, ...outcome })
     const booked = await payments.get(id)
     if (booked?.state === 'settled') return booked
     throw new Problem(
@@ -129,8 +141,10 @@ export class Cashier {
     }
   }
 
-  #strike(id: string, buyer: string, unit: string): Plan {
-    return { carryOut: () => this.refunds.strike(id).then(() => ({ id, buyer, unit, amount: 0n, outcome: 'struck' })) }
+  #strike(id: string, buyer: string, unit: string, settled = false): Plan {
+    return {
+      carryOut: () => this.refunds.strike(id, settled).then(() => ({ id, buyer, unit, amount: 0n, outcome: 'struck' })),
+    }
   }
 
   async #holderOf(voucher: string): Promise<string> {

@@ -1,13 +1,13 @@
 import type { Chain } from '../../chain/chain.js'
 import { receiptOf } from '../../chain/logs.js'
-import type { PaymentRecord } from '../../ledger/payments.js'
 import type { Bought, RefundRecord, Refunds, Repayment } from '../../ledger/refunds.js'
+import { orderOf } from '../../rails/eip3009/order.js'
 import type { Address } from '../../values/address.js'
 import { pause, within } from '../../values/clock.js'
 import { Problem } from '../../values/problem.js'
-import { type Method, refundOf } from '../methods/method.js'
-import { knownOutcome, methodOf } from '../methods/methods.js'
+import { knownFate, methodOf } from '../methods.js'
 import type { Tool } from '../tool.js'
+import { findRefund, type Repayable, refundableAsset, refundOf, signRefund } from './repayment.js'
 import type { Till } from './till.js'
 
 export interface Repaid {
@@ -34,31 +34,36 @@ const expiryMargin = 60_000
 export class RefundRun {
   readonly #parts: Parts
   readonly #bought: Bought
-  readonly #payment: PaymentRecord
-  readonly #method: Method
+  readonly #payment: Repayable
   #promised = false
   #sent = false
 
-  constructor(parts: Parts, bought: Bought, payment: PaymentRecord) {
+  constructor(parts: Parts, bought: Bought, payment: Repayable) {
     this.#parts = parts
     this.#bought = bought
     this.#payment = payment
-    this.#method = methodOf(payment)
   }
 
   /** Throws if the refund could not be made, before the buyer has lost anything by it. */
   async check(): Promise<void> {
     const { chain, refunds } = this.#parts
-    const payment = this.#payment
-    const receipt = payment.transaction && (await receiptOf(chain.rpc, payment.transaction))
-    if (!receipt || !this.#method.shows(receipt, payment)) {
+    const { shows } = await methodOf(this.#payment)
+    const { transaction } = this.#payment
+    const receipt = shows && transaction ? await receiptOf(chain.rpc, transaction) : undefined
+    // A payment that a facilitator settled was verified at no known block.
+    const payment = {
+      ...this.#payment,
+      fromBlock: Math.min(this.#payment.fromBlock, Number(receipt?.blockNumber ?? Infinity)),
+    }
+    refundableAsset(chain, payment)
+    if (shows && !(receipt && (await shows(receipt, payment, chain)))) {
       const detail = `The chain does not show the payment ${payment.id}, so it is not repaid. Run scrip audit.`
       throw new Problem(409, 'payment_not_on_chain', detail)
     }
     // A ledger that was restored from a backup has forgotten its later refunds.
-    const earlier = await this.#method.findRefund(chain, payment)
+    const earlier = await findRefund(chain, payment)
     if (earlier) {
-      const outcome = await knownOutcome(chain, { ...payment, ...refundOf(payment, earlier) })
+      const outcome = await knownFate(chain, orderOf, refundOf(payment, earlier))
       if (outcome.is !== 'paid') throw this.#pending()
       await refunds.book(this.#bought, payment, { ...earlier, ...outcome })
     } else if (!(await refunds.get(payment.id))) {
@@ -83,15 +88,15 @@ export class RefundRun {
   async #advance(record: RefundRecord, end: number): Promise<void> {
     const { chain, refunds, ledger, now } = this.#parts
     const payment = this.#payment
-    const transfer = refundOf(payment, record)
+    const order = orderOf(refundOf(payment, record))
     // Read before the chain: a transaction that was closed by then can no longer change what the chain says.
     const inFlight = record.sentAs !== undefined && (await ledger.transactions.isOpen(record.sentAs))
-    const outcome = await this.#method.outcome(chain, transfer)
+    const outcome = await order.fate(chain)
     if (outcome.is === 'paid') return refunds.book(this.#bought, payment, { ...record, ...outcome })
     const till = await this.#parts.till()
     if (outcome.is === 'unknown' || (outcome.is === 'open' && inFlight)) return pause(pollEvery)
 
-    const { deadline, ...call } = this.#method.call(transfer)
+    const { call, expiresAt: deadline } = order
     const ours = record.wallet === till.wallet
     if (outcome.is === 'cancelled' && ours) {
       const detail = `${till.wallet} has cancelled the refund of ${payment.id}, and can never make it. Use another wallet.`
@@ -105,7 +110,7 @@ export class RefundRun {
     const gas = await till.gasFor(call)
     if (gas === undefined) {
       // The token also refuses a refund that was made a moment ago.
-      if ((await this.#method.outcome(chain, transfer)).is !== 'open') return
+      if ((await order.fate(chain)).is !== 'open') return
       const detail =
         `The token refuses the refund of ${payment.id} from ${record.wallet}, which may be short of funds. ` +
         `Fund it and run this again, or use another wallet after ${new Date(deadline).toISOString()}.`
@@ -123,7 +128,7 @@ export class RefundRun {
   async #sign(): Promise<Repayment> {
     const { chain, till, now } = this.#parts
     await this.#promise()
-    return this.#method.signRefund(chain, this.#payment, (await till()).key, now())
+    return signRefund(chain, this.#payment, (await till()).key, now())
   }
 
   async #promise(): Promise<void> {

@@ -5,9 +5,9 @@ import type { ContractCall } from '../../chain/multicall.js'
 import { ChainUnavailable, RpcError } from '../../chain/rpc.js'
 import { Sender } from '../../chain/sender.js'
 import { Signer } from '../../chain/signer.js'
-import type { Payment } from '../../ledger/payments.js'
 import type { Address, Hex } from '../../values/address.js'
 import { InputError, Problem } from '../../values/problem.js'
+import type { Transfer } from '../methods.js'
 import { nodeFailed } from '../networks.js'
 import type { Tool } from '../tool.js'
 
@@ -40,7 +40,7 @@ export class Till {
   }
 
   /** Sets a payment's amount aside, or throws the reason why this wallet cannot repay it. It signs nothing. */
-  async promise({ id, network, asset, payer, amount }: Payment): Promise<void> {
+  async promise({ id, network, asset, payer, amount }: Transfer): Promise<void> {
     const { wallet } = this
     if (wallet === payer) {
       throw new InputError(`${wallet} made the payment ${id}, so it cannot repay it. Use the key of a wallet of yours.`)

@@ -5,6 +5,7 @@ import { type ContractCall, word } from '../../chain/multicall.js'
 import type { Address, Hex } from '../../values/address.js'
 import type { Asset, Price } from '../../values/network.js'
 import { transferTopic } from '../evm/erc20.js'
+import type { Order } from '../evm/order.js'
 import { afterDeploying, type WalletSignature } from '../evm/signatures.js'
 
 /** An EIP-3009 transfer. Addresses and the nonce are in lower case, and times in seconds. */
@@ -52,10 +53,15 @@ export function transferCall(token: Address, authorization: SignedAuthorization)
   if ('bytes' in signature) {
     const length = (signature.bytes.length - 2) / 2
     const tail = word(7 * 32) + word(length) + signature.bytes.slice(2).padEnd(64 * Math.ceil(length / 32), '0')
-    return afterDeploying(signature, { to: token, data: `${walletSelector}${words(authorization)}${tail}` })
+    return { to: token, data: `${walletSelector}${words(authorization)}${tail}` }
   }
   const { yParity, r, s } = signature
   return { to: token, data: `${transferSelector}${words(authorization)}${word(27 + yParity)}${word(r)}${word(s)}` }
+}
+
+export function callsOf(token: Address, authorization: SignedAuthorization): Pick<Order, 'call' | 'fallback'> {
+  const call = transferCall(token, authorization)
+  return 'bytes' in authorization.signature ? afterDeploying(authorization.signature, call) : { call }
 }
 
 /** The same on every wire that could carry the authorization. */

@@ -1,5 +1,5 @@
 import type { OrderOf } from '../evm/order.js'
-import { expiryOf, fromEvidence, paidIn, transferCall } from './authorization.js'
+import { callsOf, expiryOf, fromEvidence, paidIn } from './authorization.js'
 import { fateOf } from './fate.js'
 
 export const method = 'eip3009'
@@ -11,7 +11,7 @@ export const orderOf: OrderOf = (payment) => {
   const { asset, fromBlock } = payment
   const authorization = fromEvidence(payment)
   return {
-    call: transferCall(asset, authorization),
+    ...callsOf(asset, authorization),
     sharedGas: 'bytes' in authorization.signature ? undefined : transferGas,
     validAfter: authorization.validAfter,
     expiresAt: expiryOf(authorization),

@@ -7,20 +7,20 @@ import { Problem } from '../../values/problem.js'
 import { balanceCall, isTrue, numberIn, unavailable } from '../evm/erc20.js'
 import { refusal } from '../evm/refusal.js'
 import { readSignature, scopeOf, walletRefused } from '../evm/signatures.js'
-import { simulate } from '../evm/simulate.js'
+import { workable } from '../evm/simulate.js'
 import type { Station } from '../evm/station.js'
 import { checkTerms, checkWindow, explain } from '../evm/terms.js'
 import type { Settler, Tender, Verified } from '../rail.js'
 import type { Json, Scheme, SchemePayment } from '../x402/scheme.js'
 import {
   type Authorization,
+  callsOf,
   claimOf,
   digester,
   expiryOf,
   type SignedAuthorization,
   stateCall,
   toEvidence,
-  transferCall,
 } from './authorization.js'
 import { method } from './order.js'
 import { decodeExact } from './payload.js'
@@ -103,8 +103,8 @@ export class Eip3009Scheme implements Scheme {
     const byWallet = 'bytes' in authorization.signature
     if (byWallet || !plain) {
       if (funds.balance < named.amount) throw shortOf(named, funds.balance)
-      const gas = await simulate(station, transferCall(token, authorization))
-      if (gas === undefined) throw byWallet ? walletRefused(station) : refusal('payment_rejected')
+      const works = await workable(station, callsOf(token, authorization))
+      if (!works) throw byWallet ? walletRefused(station) : refusal('payment_rejected')
     }
     const { asset, maxDeferred } = chain.config
     return {

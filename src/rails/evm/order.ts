@@ -7,6 +7,8 @@ import type { Address } from '../../values/address.js'
 /** A payer's signed order to move money, which a transaction has to carry. The chain honours it once at most. */
 export interface Order {
   readonly call: ContractCall
+  /** Sent in its place when `call` would fail, as one that creates a wallet does once the wallet exists. */
+  readonly fallback?: ContractCall | undefined
   /** Enough gas, for an order that may share a transaction. Any other is simulated first, and goes alone. */
   readonly sharedGas: bigint | undefined
   /** It is good in a block whose time, in seconds, is past this. */

@@ -1,4 +1,5 @@
 import type { TransactionReceipt } from '../../chain/logs.js'
+import type { Draft } from '../../chain/signer.js'
 import type { Receipt } from '../../ledger/hold.js'
 import { paymentReceipt } from '../../ledger/hold-steps.js'
 import { holdExpired } from '../../ledger/holds.js'
@@ -10,7 +11,7 @@ import { settlementPending } from '../rail.js'
 import { balanceCall } from './erc20.js'
 import type { Order } from './order.js'
 import { type Failure, refusal } from './refusal.js'
-import { simulate } from './simulate.js'
+import { workable } from './simulate.js'
 import type { Station } from './station.js'
 
 interface PursuitParts extends Station {
@@ -57,7 +58,7 @@ export class Pursuit {
     const gas = !sent && wallets.knownPlain(this.#payer) && !this.#looksExpired() && this.#order.sharedGas
     const step = (round: number) => {
       if (this.#payment.amount === 0n) return this.#book(undefined, this.#payment.fromBlock)
-      return gas && round === 0 ? this.#send('add', gas) : this.#investigate()
+      return gas && round === 0 ? this.#send('add', { ...this.#order.call, gas }) : this.#investigate()
     }
     for (let round = gas ? 0 : 1; !signal.aborted; round++) {
       const outcome = await step(round).catch((error) => {
@@ -88,9 +89,9 @@ export class Pursuit {
   }
 
   /** The wait is bounded, since someone else may submit the payment while our own transaction is stuck. */
-  async #send(how: 'add' | 'alone', gas: bigint): Promise<Outcome> {
+  async #send(how: 'add' | 'alone', draft: Draft): Promise<Outcome> {
     const { batcher, patience } = this.#parts
-    const parcel = { ...this.#order.call, id: this.#payment.id, gas, deadline: this.#order.expiresAt }
+    const parcel = { ...draft, id: this.#payment.id, deadline: this.#order.expiresAt }
     this.#underway = true
     const landing = batcher[how](parcel)
       .then((receipt) => (receipt ? this.#receipts.push(receipt) : this.#lost++))
@@ -129,24 +130,24 @@ export class Pursuit {
     }
 
     const worthSending = this.#receipts.length < mostMined
-    const gas = worthSending ? await simulate(this.#parts, this.#order.call) : undefined
-    if (gas !== undefined) return this.#sendAgain(record, gas + gas / 4n)
+    const draft = worthSending ? await workable(this.#parts, this.#order) : undefined
+    if (draft) return this.#sendAgain(record, { ...draft, gas: draft.gas + draft.gas / 4n })
     // The token also refuses a payment that was made a moment ago, so only a refusal while it was unspent counts.
-    if (inFlight || (worthSending && (await simulate(this.#parts, this.#order.call, fate.block)))) {
+    if (inFlight || (worthSending && (await workable(this.#parts, this.#order, fate.block)))) {
       return undefined
     }
     const { results } = await chain.reader.latest([balanceCall(asset, this.#payer)])
     return this.#fail(record, BigInt(results[0] ?? 0) < record.amount ? 'insufficient_funds' : 'payment_rejected')
   }
 
-  async #sendAgain({ sentAs }: PaymentRecord, gas: bigint): Promise<Outcome> {
+  async #sendAgain({ sentAs }: PaymentRecord, draft: Draft): Promise<Outcome> {
     const { wallets, signal } = this.#parts
     // Nodes that disagree could have us send, at a cost, for as long as they do.
     if (this.#lost > 0) await pause(Math.min(longestBackOff, 25 * 2 ** this.#lost), signal)
     // If a batch left this payment out, the payer may have had a hand in that.
     if (sentAs) wallets.forget(this.#payer)
     const shared = this.#order.sharedGas && this.#receipts.length < mostShared && (await wallets.isPlain(this.#payer))
-    return this.#send(shared ? 'add' : 'alone', gas)
+    return this.#send(shared ? 'add' : 'alone', draft)
   }
 
   /** By our clock. It is not worth sending then, but may have been made in time. */

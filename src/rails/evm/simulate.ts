@@ -1,5 +1,6 @@
 import type { ContractCall } from '../../chain/multicall.js'
 import { quantity, RpcError } from '../../chain/rpc.js'
+import type { Order } from './order.js'
 import type { Station } from './station.js'
 
 /**
@@ -21,4 +22,17 @@ export async function simulate(
     if (error instanceof RpcError && error.reverted) return undefined
     throw error
   }
+}
+
+/** The first of an order's calls that would succeed, with its gas. */
+export async function workable(
+  station: Pick<Station, 'chain' | 'signer'>,
+  { call, fallback }: Pick<Order, 'call' | 'fallback'>,
+  block?: number,
+): Promise<(ContractCall & { readonly gas: bigint }) | undefined> {
+  for (const each of fallback ? [call, fallback] : [call]) {
+    const gas = await simulate(station, each, block)
+    if (gas !== undefined) return { ...each, gas }
+  }
+  return undefined
 }

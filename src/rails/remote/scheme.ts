@@ -1,8 +1,9 @@
 import { type Curve, splitSignature } from '../../chain/curve.js'
+import type { EventLog } from '../../chain/logs.js'
 import type { RemoteChainConfig } from '../../config/config.js'
-import { toAddress } from '../../values/address.js'
+import { type Address, toAddress } from '../../values/address.js'
 import type { Asset, Price } from '../../values/network.js'
-import { claimOf, digester, expiryOf } from '../eip3009/authorization.js'
+import { claimOf, digester, expiryOf, paidIn } from '../eip3009/authorization.js'
 import { decodeExact } from '../eip3009/payload.js'
 import { scopeOf } from '../evm/signatures.js'
 import { checkTerms, checkWindow, explain } from '../evm/terms.js'
@@ -71,4 +72,10 @@ export function remoteScheme({ chain, client, settler, curve, ledger, now }: Par
       return { payer, scope, verify: () => verify().catch((error) => explain(ledger, claim, error)) }
     },
   }
+}
+
+/** Whether a transaction's logs show a payment that a facilitator said it had settled. */
+export function paidThrough(logs: readonly EventLog[], { asset, evidence }: { asset: Address; evidence: string }) {
+  const { request }: Evidence = JSON.parse(evidence)
+  return paidIn(logs, asset, decodeExact(JSON.parse(request).paymentPayload.payload).authorization)
 }

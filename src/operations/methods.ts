@@ -1,0 +1,50 @@
+import type { Chain } from '../chain/chain.js'
+import type { TransactionReceipt } from '../chain/logs.js'
+import type { Payment } from '../ledger/payments.js'
+import { method as eip3009, orderOf as eip3009Order } from '../rails/eip3009/order.js'
+import type { Fate, OrderOf } from '../rails/evm/order.js'
+import { method as remote } from '../rails/remote/pursuit.js'
+import { paidThrough } from '../rails/remote/scheme.js'
+import type { Address } from '../values/address.js'
+import { pause } from '../values/clock.js'
+import { InputError } from '../values/problem.js'
+import type { Discrepancy } from './audit/report.js'
+import { nodeFailed } from './networks.js'
+import type { Tool } from './tool.js'
+
+/** A movement of money on an EVM chain, and its evidence: a payment, or the refund of one. */
+export type Transfer = Omit<Payment<Address>, 'rail'>
+
+export type Settled = Omit<Payment, 'rail'> & { readonly transaction: string | undefined }
+
+/** All that operations know of one way in which money moves. */
+export interface Method {
+  /** For a payment with an EVM transaction of its own: whether that transaction holds it. */
+  shows?(receipt: TransactionReceipt, transfer: Transfer, chain: Chain): boolean | Promise<boolean>
+  /** For a payment that someone could submit after it has failed here. */
+  readonly orderOf?: OrderOf
+  /** For any other: holds settled payments to wherever they were made. */
+  check?(tool: Tool, payments: readonly Settled[]): Promise<Discrepancy[]>
+}
+
+/** By a payment's `method`. A new one is registered here. */
+const methods: Readonly<Record<string, () => Method | Promise<Method>>> = {
+  [eip3009]: () => ({ shows: ({ logs }, transfer) => eip3009Order(transfer).paidIn(logs), orderOf: eip3009Order }),
+  [remote]: () => ({ shows: ({ logs }, transfer) => paidThrough(logs, transfer) }),
+}
+
+export async function methodOf({ id, method }: Pick<Payment, 'id' | 'method'>): Promise<Method> {
+  const load = Object.hasOwn(methods, method) ? methods[method] : undefined
+  if (load) return load()
+  throw new InputError(`${id} was paid by ${JSON.stringify(method)}, which this Scrip cannot check. Upgrade Scrip.`)
+}
+
+/** An order's outcome, once its confirmations are in. A node that still cannot tell is an error. */
+export async function knownFate(chain: Chain, orderOf: OrderOf, transfer: Transfer): Promise<Fate> {
+  const { network, settleTimeout } = chain.config
+  for (const end = performance.now() + settleTimeout; ; await pause(250)) {
+    const fate = await orderOf(transfer).fate(chain)
+    if (fate.is !== 'unknown') return fate
+    if (performance.now() > end) throw nodeFailed(network, `it cannot tell how ${transfer.id} ended`)
+  }
+}
