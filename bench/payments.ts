@@ -90,7 +90,7 @@ async function presign(url: string, payers: readonly Wallet[], count: number): P
   return headers
 }
 
-async function openScrip({ folder, upstream }: Setting, name: string, blockTime?: number): Promise<Stall> {
+export async function openScrip({ folder, upstream }: Setting, name: string, blockTime?: number): Promise<Stall> {
   const chain = await startTestChain(blockTime ? { blockTime } : {})
   const [database, file] = [join(folder, `${name}.db`), join(folder, `${name}.json`)]
   return openStall(chain, (payTo, signerKey) => startScrip({ chain, upstream, payTo, signerKey, database, file }))

@@ -41,6 +41,7 @@ export function startServer(name: 'upstream' | 'bare-proxy' | 'official', ...arg
 }
 
 export interface Shop {
+  readonly channels?: object
   readonly chain: TestChain
   readonly upstream: string
   readonly payTo: string
@@ -51,9 +52,17 @@ export interface Shop {
 }
 
 /** The built `scrip serve`, with default settings. `SCRIP_BENCH_NODE_FLAGS` can add a profiler. */
-export async function startScrip({ chain, upstream, payTo, signerKey, database, file }: Shop): Promise<Running> {
+export async function startScrip({
+  chain,
+  upstream,
+  payTo,
+  signerKey,
+  database,
+  file,
+  channels,
+}: Shop): Promise<Running> {
   const routes = { 'GET /forecast/:city': { price: '$0.001', credits: 1 } }
-  const chains = { [localNetwork]: { rpcUrl: chain.url } }
+  const chains = { [localNetwork]: { rpcUrl: chain.url, channels } }
   writeFileSync(
     file,
     JSON.stringify({ listen: 0, database, payTo, chains, services: { weather: { upstream, routes } } }),

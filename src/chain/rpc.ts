@@ -1,7 +1,7 @@
-import { Agent } from 'undici'
 import { pause } from '../values/clock.js'
 import type { Log } from '../values/log.js'
 import { messageOf, Problem } from '../values/problem.js'
+import { Agent } from '../values/undici.js'
 
 /** A node understood the request and said no. */
 export class RpcError extends Error {

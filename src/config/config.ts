@@ -23,7 +23,9 @@ export interface Config {
   /** The EVM networks on which someone else's facilitator settles. */
   readonly remoteChains: readonly RemoteChainConfig[]
   readonly solana: readonly SolanaConfig[]
-  readonly rails: Readonly<Record<'x402v1' | 'mpp' | 'transfer' | 'signedOffers', boolean>>
+  readonly rails: Readonly<
+    Record<'x402v1' | 'mpp' | 'transfer' | 'signedOffers', boolean> & { transferSurcharge: number }
+  >
   readonly facilitator: FacilitatorConfig | undefined
   readonly cards: CardsConfig | undefined
   readonly discovery: boolean

@@ -47,7 +47,7 @@ describe('settings', () => {
       ],
       remoteChains: [],
       solana: [],
-      rails: { x402v1: true, mpp: true, transfer: false, signedOffers: false },
+      rails: { x402v1: true, mpp: true, transfer: false, transferSurcharge: 0, signedOffers: false },
       facilitator: undefined,
       cards: undefined,
       discovery: true,

@@ -187,6 +187,11 @@ const railsSchema = section(
     x402v1: flag.prefault('true').describe('Version 1 of x402, beside version 2.'),
     mpp: flag.prefault('true').describe("MPP's charge, by the evm and tempo methods."),
     transfer: flag.prefault('false').describe('A plain transfer, and then its hash in X-Payment-Proof.'),
+    transferSurcharge: integer(0, 100_000)
+      .prefault('0')
+      .describe(
+        "The most that is added to a plain transfer, in the token's smallest unit, so that its proof needs no signature.",
+      ),
     signedOffers: flag.prefault('false').describe("Signs x402's offers and receipts."),
   },
   'write each rail under it, such as mpp: false',

@@ -89,6 +89,9 @@ function readRoute(draft: Draft, path: Path, pattern: RoutePattern, market: Mark
   if (signIn !== undefined && typeof price !== 'object') {
     draft.fault([...path, 'signIn'], 'there is no payment to remember: add a price, or remove signIn')
   }
+  if (signIn !== undefined && !['GET', 'HEAD'].includes(pattern.method)) {
+    draft.fault([...path, 'signIn'], 'one payment would buy calls with any body: keep it to a GET route')
+  }
   if (settle === 'deferred') {
     if (typeof price !== 'object')
       draft.fault([...path, 'settle'], 'there is no payment to defer: add a price, or remove settle')

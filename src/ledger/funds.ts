@@ -6,6 +6,7 @@ import { forever } from './uses.js'
 /** A payment that a balance read from the chain may not reflect yet. */
 interface Commitment {
   claim: string
+  method: string
   network: string
   asset: string
   payer: string
@@ -24,8 +25,9 @@ export class Shortfall extends Problem {
   constructor(
     detail: string,
     readonly doubtful: readonly string[],
+    of: 'balance' | 'allowance' = 'balance',
   ) {
-    super(402, 'insufficient_funds', detail)
+    super(of === 'balance' ? 402 : 412, of === 'balance' ? 'insufficient_funds' : 'permit2_allowance_required', detail)
   }
 }
 
@@ -40,6 +42,18 @@ export function shortOf(
     `${payer} has ${balance} of the token's smallest unit${inFlight}; the price is ${amount}. Add funds.`,
     doubtful,
   )
+}
+
+/** Refuses a payment that its payer's allowance does not cover beside the others that draw on it. */
+function overAllowance(payment: PaymentClaim, counted: readonly Commitment[]): Shortfall | undefined {
+  const { payer, amount, method, funds } = payment
+  const drawing = counted.filter((other) => other.method === method)
+  if (funds.allowance === undefined || funds.allowance >= sum(drawing) + amount) return undefined
+  const detail =
+    `${payer} lets Permit2 draw ${funds.allowance}, of which calls in flight hold ${sum(drawing)}; the price is ${amount}. ` +
+    'Approve Permit2 for more, or sign a new payment when those calls have ended.'
+  const doubtful = drawing.filter(({ state }) => state !== 'held').map(({ claim }) => claim)
+  return new Shortfall(detail, doubtful, 'allowance')
 }
 
 /** Lets each payment be claimed once, and only while its payer can cover it beside their other calls in flight. */
@@ -74,7 +88,7 @@ export async function fundsDesk(
         (other) => (other.block === null || other.block > block) && !reflects?.has(other.claim),
       )
       const committed = sum(counted)
-      if (balance >= committed + payment.amount) return undefined
+      if (balance >= committed + payment.amount) return overAllowance(payment, counted)
       const doubtful = balance < payment.amount ? [] : counted.filter(({ state }) => state !== 'held')
       return shortOf(
         payment,
@@ -94,6 +108,7 @@ export async function fundsDesk(
       if (!prepaid)
         others.push({
           claim,
+          method,
           network,
           asset,
           payer,
@@ -159,7 +174,7 @@ export function paymentUsed(): Problem {
 async function readCommitments(sql: Sql, payments: readonly PaymentClaim[]): Promise<Map<string, Commitment[]>> {
   const commitments = new Map<string, Commitment[]>()
   const select =
-    'SELECT claim, network, asset, payer, amount, state, deferred, block FROM payments WHERE payer IN ? AND prepaid = 0'
+    'SELECT claim, method, network, asset, payer, amount, state, deferred, block FROM payments WHERE payer IN ? AND prepaid = 0'
   for (const network of new Set(payments.map((payment) => payment.network))) {
     const own = payments.filter((payment) => payment.network === network)
     const payers = own.map((payment) => payment.payer)

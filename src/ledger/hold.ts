@@ -65,6 +65,8 @@ export interface Funds {
    * then counts against no balance, and nothing on chain guards its claim, which is kept until it expires.
    */
   readonly balance: bigint | undefined
+  /** What the payer lets Permit2 draw. Only the payments of this one's `method` share it. */
+  readonly allowance?: bigint
   readonly block: number
   /** Claims that the ledger may still count as open, but that this balance has already paid. */
   readonly reflects?: ReadonlySet<string>

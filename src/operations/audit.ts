@@ -1,4 +1,5 @@
 import { type Survey, survey } from '../ledger/survey.js'
+import { checkChannels } from './audit/channels.js'
 import { checkCredits } from './audit/credits.js'
 import { checkEntries } from './audit/entries.js'
 import { checkOnChain } from './audit/on-chain.js'
@@ -40,7 +41,7 @@ export function audit(config: Settings, options: AuditOptions = {}): Promise<Aud
 
 async function checkBooks(books: Survey) {
   const faults: Discrepancy[] = []
-  for (const check of [checkRules, checkEntries, checkCredits]) {
+  for (const check of [checkRules, checkEntries, checkCredits, checkChannels]) {
     for await (const fault of check(books)) faults.push(fault)
   }
   const [newest] = await books.all<{ id: string | null }>('SELECT max(id) AS id FROM payments')

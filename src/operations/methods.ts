@@ -5,10 +5,12 @@ import { method as eip3009, orderOf as eip3009Order } from '../rails/eip3009/ord
 import type { Fate, OrderOf } from '../rails/evm/order.js'
 import { method as remote } from '../rails/remote/pursuit.js'
 import { paidThrough } from '../rails/remote/scheme.js'
+import { method as solana } from '../rails/solana/wire.js'
 import type { Address } from '../values/address.js'
 import { pause } from '../values/clock.js'
 import { InputError } from '../values/problem.js'
 import type { Discrepancy } from './audit/report.js'
+import { checkSolana } from './audit/solana.js'
 import { nodeFailed } from './networks.js'
 import type { Tool } from './tool.js'
 
@@ -31,6 +33,11 @@ export interface Method {
 const methods: Readonly<Record<string, () => Method | Promise<Method>>> = {
   [eip3009]: () => ({ shows: ({ logs }, transfer) => eip3009Order(transfer).paidIn(logs), orderOf: eip3009Order }),
   [remote]: () => ({ shows: ({ logs }, transfer) => paidThrough(logs, transfer) }),
+  [solana]: () => ({ check: checkSolana }),
+  // The audit holds each channel as a whole to the chain.
+  channel: () => ({}),
+  // Nothing moves.
+  'sign-in': () => ({}),
 }
 
 export async function methodOf({ id, method }: Pick<Payment, 'id' | 'method'>): Promise<Method> {

@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs'
 import { dirname, resolve } from 'node:path'
 import { buffer } from 'node:stream/consumers'
-import { readMarket } from '../config/chains.js'
+import { type Market, readMarket } from '../config/chains.js'
 import { Faults } from '../config/config-error.js'
 import { decode, maxFileSize } from '../config/decode.js'
 import { Draft } from '../config/draft.js'
@@ -36,21 +36,25 @@ export async function readSettings(file: string, env: Environment = process.env)
   const typed = draftOf(own).read(ledgerSchema, [])
   if (!typed || faults.any) throw faults.toError()
 
-  function readChains(): Settings['chains'] {
+  function readChains(): Market {
     const draft = draftOf([...entries, ['payTo', anyPayee]])
     draft.read(fileSchema.shape.chains, ['chains'])
     const market = readMarket(draft)
     if (faults.any) throw faults.toError()
-    return market.chains
+    return market
   }
 
-  let chains: Settings['chains'] | undefined
+  let market: Market | undefined
   return {
     ...typed,
     database: isPostgres(typed.database) ? typed.database : resolve(dirname(file), typed.database),
     get chains() {
-      chains ??= readChains()
-      return chains
+      market ??= readChains()
+      return market.chains
+    },
+    get solana() {
+      market ??= readChains()
+      return market.solana
     },
   }
 }

@@ -48,6 +48,8 @@ export function readRequest(text: string): FacilitatorRequest {
   const { paymentPayload: payment, paymentRequirements: asked } = isV1 ? reader.parse(v1, json) : reader.parse(v2, json)
   const chosen = 'accepted' in payment ? payment.accepted : payment
   const { scheme, network, asset, payTo, extra } = asked
+  if (extra?.memo !== undefined)
+    throw refusal('invalid_payment_requirements', 'A memo is not checked here: leave it out.')
   if (chosen.scheme !== scheme) throw refusal('invalid_scheme', `The payment is by ${chosen.scheme}, not ${scheme}.`)
   if (chosen.network !== network)
     throw refusal('invalid_network', `The payment is on ${chosen.network}, not ${network}.`)

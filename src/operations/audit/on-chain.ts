@@ -9,6 +9,7 @@ import { inParallel } from '../in-parallel.js'
 import { knownFate, methodOf, type Transfer } from '../methods.js'
 import type { Networks } from '../networks.js'
 import type { Tool } from '../tool.js'
+import { checkChannelsOnChain } from './channels.js'
 import { amountIn, type Discrepancy } from './report.js'
 
 type Row = Pick<PaymentRow, 'id' | 'state' | 'method' | 'network' | 'asset' | 'payer' | 'pay_to' | 'amount'> &
@@ -43,7 +44,10 @@ const closed = [
 export async function checkOnChain(tool: Tool, networks: Networks, { last, since }: Bounds) {
   const discrepancies: Discrepancy[] = []
   let checked = 0
-  for (const { network } of tool.settings.chains) await networks.on(network, async () => {})
+  for (const { network } of tool.settings.chains) {
+    const books = { all: tool.ledger.store.read }
+    discrepancies.push(...(await networks.on(network, (chain) => checkChannelsOnChain(books, chain))))
+  }
   for (const query of closed) {
     const receipts = new Receipts(networks)
     for (let after: string | undefined = ''; after !== undefined; ) {

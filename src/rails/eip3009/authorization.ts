@@ -61,7 +61,8 @@ export function transferCall(token: Address, authorization: SignedAuthorization)
 
 export function callsOf(token: Address, authorization: SignedAuthorization): Pick<Order, 'call' | 'fallback'> {
   const call = transferCall(token, authorization)
-  return 'bytes' in authorization.signature ? afterDeploying(authorization.signature, call) : { call }
+  const { signature } = authorization
+  return 'bytes' in signature && signature.deploy ? { call: afterDeploying(signature, call), fallback: call } : { call }
 }
 
 /** The same on every wire that could carry the authorization. */

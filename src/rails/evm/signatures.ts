@@ -8,7 +8,6 @@ import { multicallAddress } from '../../values/network.js'
 import { Problem } from '../../values/problem.js'
 import { payloadReader } from '../x402/payload.js'
 import { unavailable } from './erc20.js'
-import type { Order } from './order.js'
 import type { Station } from './station.js'
 
 /** What only the payer's own contract can judge, by ERC-1271. Nothing shows that it is good but a simulation. */
@@ -55,14 +54,14 @@ export function scopeOf(claim: string, signed: Hex): string {
 }
 
 /** Creates the wallet first, unless someone has meanwhile. The call then comes from Multicall3, not the signer. */
-export function afterDeploying({ deploy }: WalletSignature, call: ContractCall): Pick<Order, 'call' | 'fallback'> {
-  if (!deploy) return { call }
+export function afterDeploying({ deploy }: WalletSignature, call: ContractCall): ContractCall {
+  if (!deploy) return call
   const calls = [
     { target: deploy.to, allowFailure: true, callData: deploy.data },
     { target: call.to, allowFailure: false, callData: call.data },
   ]
   const data = encodeFunctionData({ abi: multicall3Abi, functionName: 'aggregate3', args: [calls] })
-  return { call: { to: multicallAddress, data }, fallback: call }
+  return { to: multicallAddress, data }
 }
 
 export function walletRefused({ chain }: Pick<Station, 'chain'>): Problem {

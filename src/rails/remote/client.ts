@@ -1,9 +1,9 @@
-import { Agent, request } from 'undici'
 import { z } from 'zod'
 import type { RemoteFacilitatorConfig } from '../../config/facilitator.js'
 import type { Clock } from '../../values/clock.js'
 import { parseJson } from '../../values/json.js'
 import { messageOf, Problem } from '../../values/problem.js'
+import { Agent, request } from '../../values/undici.js'
 import { cdpTokens } from './cdp.js'
 
 const words = z.string().max(2000).nullish()

@@ -1,9 +1,9 @@
-import { Agent } from 'undici'
 import { ChainUnavailable } from '../../chain/rpc.js'
 import type { SolanaConfig } from '../../config/config.js'
 import { pause } from '../../values/clock.js'
 import type { Log } from '../../values/log.js'
 import { InputError, messageOf } from '../../values/problem.js'
+import { Agent } from '../../values/undici.js'
 
 export type Ask = <Result>(method: string, ...params: unknown[]) => Promise<Result>
 

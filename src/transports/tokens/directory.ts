@@ -18,7 +18,9 @@ export class Directory {
 
   constructor(config: Config) {
     const routes = config.services.flatMap((service) =>
-      service.routes.map((route) => {
+      service.routes.map((listed) => {
+        // What was paid for is remembered by its URL at the gateway.
+        const route = { ...listed, signIn: undefined }
         const listing = listRoute(config, service, route)
         if (service.direct) this.#cleared.set(listing.memo, listRoute(config, service, { ...route, conditions: [] }))
         return { pattern: route.pattern, listing }

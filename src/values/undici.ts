@@ -1,0 +1,3 @@
+import './own-fetch.js'
+
+export { Agent, errors, Pool, request } from 'undici'
