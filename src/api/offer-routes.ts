@@ -12,16 +12,7 @@ export function offerRoutes(api: Api, { exchange, counter }: ApiParts): void {
   const catalogue = catalogueView(config, registry)
   const shelf = new Map(
     config.offers.map((offer) => {
-      // Anyone can take free vouchers without end, so minting them would burn the signer's gas.
-      const token =
-        registry && offer.prices.length > 0
-          ? {
-              registry: registry.id,
-              issuer: registry.issuer,
-              contentHash: voucherTerms(config, offer).contentHash,
-              transferable: offer.transferable,
-            }
-          : undefined
+      const token = tokenTermsOf(exchange, offer)
       return [offer.id, { offer, token, listing: listOffer(config, offer, { token }) }]
     }),
   )
@@ -30,7 +21,7 @@ export function offerRoutes(api: Api, { exchange, counter }: ApiParts): void {
 
   api.post('/v1/offers/:id/accept', async (context) => {
     const found = shelf.get(context.req.param('id'))
-    if (!found) throw new Problem(404, 'offer_not_found', 'There is no such offer. GET /scrip/v1/offers lists them.')
+    if (!found) throw offerNotFound()
     const { offer, token, listing } = found
     if (offer.onChain?.only) {
       const detail = 'This offer is sold only on chain. Call accept(offer, holder) on the registry that onChain names.'
@@ -48,7 +39,19 @@ export function offerRoutes(api: Api, { exchange, counter }: ApiParts): void {
   })
 }
 
-function readHolder(offer: OfferConfig, [typed, ...others]: readonly string[]): Address | undefined {
+export function offerNotFound(): Problem {
+  return new Problem(404, 'offer_not_found', 'There is no such offer. GET /scrip/v1/offers lists them.')
+}
+
+/** Where an offer's vouchers are minted, if they are. */
+export function tokenTermsOf({ config, registry }: ApiParts['exchange'], offer: OfferConfig) {
+  // Anyone can take free vouchers without end, so minting them would burn the signer's gas.
+  if (!registry || offer.prices.length === 0) return undefined
+  const { contentHash } = voucherTerms(config, offer)
+  return { registry: registry.id, issuer: registry.issuer, contentHash, transferable: offer.transferable }
+}
+
+export function readHolder(offer: OfferConfig, [typed, ...others]: readonly string[]): Address | undefined {
   if (typed === undefined) return undefined
   if (offer.trial || offer.prices.length === 0) {
     const detail = 'A trial or a free offer cannot be accepted for someone else. Leave out holder.'

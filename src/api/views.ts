@@ -3,6 +3,7 @@ import { voucherTerms } from '../exchange/listings.js'
 import type { Registry } from '../exchange/registry/registry.js'
 import type { Token } from '../ledger/tokens.js'
 import type { Key, Voucher } from '../ledger/vouchers.js'
+import { cardOption } from '../rails/card/terms.js'
 import { type Price, priceJson } from '../values/network.js'
 
 /* How things look on the wire: amounts as decimal strings, times in ISO 8601, and null for what is absent. */
@@ -66,6 +67,7 @@ export function catalogueView(config: Config, registry?: Registry) {
       prices: offer.prices.map((price) => priceView(price, offer.onChain?.only ? offer.onChain.token : undefined)),
       transferable: offer.transferable && registry !== undefined && offer.prices.length > 0,
       onChain: onChainView(config, offer, registry),
+      card: cardOption(config, offer) ?? null,
     })),
     services: config.services.map(({ name, description = null, routes }) => ({
       name,

@@ -12,7 +12,11 @@ type Field = (typeof fields)[number]
 const calledFor = {
   payment: `
     SELECT id, 'payment', 'wallet:' || payer, 'wallet:' || pay_to, network || '/' || asset, amount, memo
-    FROM payments WHERE state = 'settled'`,
+    FROM payments WHERE state = 'settled'
+    UNION ALL
+    SELECT payment || '.' || moved.id, 'payment', 'wallet:' || payer, 'wallet:' || pay_to, network || '/' || asset,
+      cents, memo
+    FROM card_movements AS moved JOIN payments ON payments.id = moved.payment WHERE toward = 'seller'`,
   grant: `
     SELECT charge || '.grant', 'grant', 'offer:' || offer, 'voucher:' || id, '${creditUnit}', coalesce(granted, '0'),
       'offer ' || offer
@@ -20,6 +24,10 @@ const calledFor = {
   refund: `
     SELECT id || '.refund', 'refund', 'wallet:' || wallet, 'wallet:' || payer, network || '/' || asset, amount, memo
     FROM refunds JOIN payments ON payments.id = refunds.payment WHERE refunds.state = 'paid'
+    UNION ALL
+    SELECT payment || '.' || moved.id, 'refund', 'wallet:' || pay_to, 'wallet:' || payer, network || '/' || asset,
+      cents, memo
+    FROM card_movements AS moved JOIN payments ON payments.id = moved.payment WHERE toward = 'buyer'
     UNION ALL
     SELECT back.id, 'refund', spend.credit, spend.debit, spend.unit, spend.amount, spend.memo
     FROM journal AS back JOIN journal AS spend ON spend.id = replace(back.id, '.refund', '')
