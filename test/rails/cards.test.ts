@@ -9,6 +9,7 @@ import { checkCardPayment, refundCardPayment } from '../../src/rails/card/return
 import { payerOf, priceOf } from '../../src/rails/card/terms.js'
 import { type CardShop, openCardShop } from '../support/card-shop.js'
 import { startTestChain, type TestChain } from '../support/chain.js'
+import { deployOn } from '../support/contracts.js'
 import { silentLog } from '../support/exchange.js'
 import { holdOf, newDatabase } from '../support/ledgers.js'
 import { createDatabase } from '../support/postgres.js'
@@ -378,6 +379,17 @@ describe('setting cards up', () => {
     expect(session).toMatchObject({ success_url: `${pages.successUrl}&checkout=${id}`, cancel_url: pages.cancelUrl })
     const { json, headers } = await shop.ask('/scrip/v1/offers/pack/checkout')
     expect([json.code, headers.has('retry-after'), shop.stripe.sessions.size]).toEqual(['rate_limited', true, 2])
+  })
+
+  test('with a registry, a voucher that an address holds is minted, and revoked on chain by its refund', async () => {
+    const shop = await openCardShop(chain, { offers, chain: { contracts: await deployOn(chain) } })
+    onTestFinished(() => shop.stop())
+    const [held, bare] = [await shop.checkout('pack', { as: member }), await shop.checkout()]
+    for (const { session } of [held, bare]) await shop.deliver(shop.stripe.pay(session))
+    const tokens = () => shop.exchange.query('SELECT minted, revoked FROM tokens')
+    await expect.poll(tokens, eventually).toEqual([{ minted: 1, revoked: 0 }])
+    await shop.deliver(shop.stripe.refund(held.session))
+    await expect.poll(tokens, eventually).toEqual([{ minted: 1, revoked: 1 }])
   })
 
   test('a publishable key, or a missing stripe package, stops the start with the remedy', async () => {
