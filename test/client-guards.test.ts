@@ -5,7 +5,8 @@ import { generatePrivateKey, privateKeyToAccount } from 'viem/accounts'
 import { describe, expect, test } from 'vitest'
 import { type BuyerOptions, createBuyer, InputError, openVoucher, receiptOf } from '../src/client/index.js'
 import { printable } from '../src/client/printable.js'
-import { x402 } from '../src/client/wires/x402.js'
+import { decodeJson, paymentChallenges } from '../src/client/wires/header-codecs.js'
+import { quotesIn } from '../src/client/wires/http.js'
 import { localNetwork, usdcByNetwork } from '../src/values/network.js'
 import { askToPay, authorizationsIn, paymentIn, type Seen, startSite } from './support/sellers.js'
 
@@ -292,15 +293,31 @@ describe('input', () => {
     fc.assert(fc.property(fc.string({ unit: 'binary-ascii' }), clean), { seed: 1 })
   })
 
+  test("MPP's challenges are read from among other schemes, whatever their values hold", () => {
+    const quote = (text: string) => `"${text.replace(/[\\"]/g, '\\$&')}"`
+    const property = fc.property(fc.array(fc.string()), fc.string(), (ids, realm) => {
+      const listed = ids.map((id) => `payment ID=${quote(id)}, method = evm`)
+      const header = ['Basic dXNlcg==', ...listed, `Bearer realm=${quote(`${realm}, Payment id=x`)}`].join(', ')
+      expect(paymentChallenges(header)).toEqual(ids.map((id) => ({ id, method: 'evm' })))
+    })
+    fc.assert(property, { seed: 1 })
+  })
+
   test('no header makes the readers of challenges and receipts throw', () => {
     const part = fc.jsonValue({ maxDepth: 2 })
     const terms = fc.record({ scheme: fc.constant('exact'), network: part, amount: part, asset: part, extra: part })
-    const shaped = fc.record({ x402Version: fc.constant(2), accepts: fc.array(terms), success: part, amount: part })
+    const shaped = fc.record({
+      x402Version: fc.constantFrom(1, 2),
+      accepts: fc.array(terms),
+      success: part,
+      amount: part,
+    })
     const encoded = fc.oneof(part, shaped).map((json) => Buffer.from(JSON.stringify(json)).toString('base64'))
     const property = fc.property(fc.oneof(fc.string(), encoded), (value) => {
       const names = ['payment-required', 'payment-response', 'scrip-receipt', 'scrip-credits-charged']
+      names.push('x-payment-response', 'payment-receipt', 'www-authenticate')
       const response = new Response(null, { status: 402, headers: names.map((name) => [name, value]) })
-      expect(x402.quotes(response) ?? []).toEqual([])
+      expect(quotesIn(response.headers, decodeJson(value)) ?? []).toEqual([])
       expect(receiptOf(response)?.id).toBe(value.trim())
     })
     fc.assert(property, { seed: 1, numRuns: 300 })
@@ -317,5 +334,5 @@ test("the client imports nothing of Node's or of the server's", async () => {
     }
   }
   expect([...files].filter((file) => !/\/src\/(client|rights|values)\//.test(file))).toEqual([])
-  expect([...packages].sort()).toEqual(['@x402/core/http', '@x402/core/schemas', 'viem/accounts', 'viem/utils', 'zod'])
+  expect([...packages].sort()).toEqual(['@x402/core/schemas', 'viem/accounts', 'viem/utils', 'zod'])
 })

@@ -6,6 +6,7 @@ import { register as audit } from './audit.js'
 import { register as backup } from './backup.js'
 import { register as buy } from './buy.js'
 import { register as call } from './call.js'
+import { register as channel } from './channel.js'
 import { register as condition } from './condition.js'
 import { register as deploy } from './deploy.js'
 import { register as dev } from './dev.js'
@@ -30,6 +31,7 @@ for (const register of [
   call,
   buy,
   vouchers,
+  channel,
   publish,
   download,
   audit,

@@ -8,7 +8,7 @@ export interface Account {
   readonly address: Address
   signTypedData(definition: TypedDataDefinition): Promise<Hex>
   signMessage(request: { message: string }): Promise<Hex>
-  /** Needed only to accept an offer on chain. */
+  /** Needed only to accept an offer on chain, and to force a channel's withdrawal. */
   signTransaction?(transaction: TransactionSerializableEIP1559): Promise<Hex>
 }
 

@@ -37,9 +37,12 @@ export class Budget {
       throw new Problem(402, 'over_budget', fault ? `${detail} ${fault}` : detail)
     }
     this.#spent += cost
-    return () => {
-      this.#spent -= cost
-    }
+    return () => this.release(cost)
+  }
+
+  /** Takes off what was counted, and can no longer be taken. */
+  release(cost: bigint): void {
+    this.#spent -= cost
   }
 
   /** Counts `cost`, then signs. */

@@ -4,7 +4,7 @@ import { type Call, idempotencyHeader, nameOf } from './call.js'
 import type { Line } from './line.js'
 import { printable } from './printable.js'
 import { receiptOf } from './receipt.js'
-import { describeRefusal, problemOf, reasonOf } from './refusal.js'
+import { type Answer, describeRefusal, readAnswer } from './refusal.js'
 
 /** The request header that pays for a call, or proves who makes it. */
 export type Credential = readonly [header: string, value: string]
@@ -16,8 +16,13 @@ export type Credential = readonly [header: string, value: string]
 export type Doubt = 'lost' | 'proxy' | 'pending'
 
 type Attempt =
-  | { readonly response: Response; readonly problem: Problem | undefined }
-  | { readonly response?: undefined; readonly problem?: undefined; readonly error: unknown }
+  | Answer
+  | {
+      readonly response?: undefined
+      readonly problem?: undefined
+      readonly reason?: undefined
+      readonly error: unknown
+    }
 
 /** The last attempt at a call, and any doubt that is left. */
 export type Delivery = Attempt & { readonly doubt: Doubt | undefined }
@@ -43,7 +48,7 @@ export async function deliver(line: Line, call: Call, credential?: Credential, e
   let doubt = earlier
   for (let retry = 0; ; retry++) {
     if (signal?.aborted) return { error: signal.reason, doubt }
-    const attempt = await send(line, call, headers)
+    const attempt = await send(line, call, headers, credential)
     if (credential) doubt = doubtAfter(attempt, doubt)
     const retries = line.retries ?? (doubt === 'lost' || doubt === 'pending' ? retriesInDoubt : defaultRetries)
     const wait = Math.max(retryAfter(attempt.response), Math.min(firstPause * 2 ** retry, longestPause))
@@ -61,7 +66,7 @@ export function answerOf(call: Call, delivery: Delivery): Response {
   discard(response)
   call.init.signal?.throwIfAborted()
   const cause = response ? problem : delivery.error
-  const last = response ? describeRefusal(response, problem) : faultOf(cause)
+  const last = response ? describeRefusal(delivery) : faultOf(cause)
   if (!doubt) {
     const detail = `${nameOf(call)} got no answer: ${last}. Check the address, and that the server is up.`
     throw Object.assign(new Problem(502, 'unreachable', detail), { cause })
@@ -77,21 +82,25 @@ export function faultOf(error: unknown): string {
   return printable(messageOf(error instanceof TypeError && error.cause ? error.cause : error))
 }
 
-async function send({ fetch }: Line, { url, method, body, init }: Call, headers: Headers): Promise<Attempt> {
+async function send(
+  { fetch }: Line,
+  { url, method, body, init }: Call,
+  headers: Headers,
+  credential?: Credential,
+): Promise<Attempt> {
   try {
     const response = await fetch(url.href, { ...init, method, headers, body: body ?? null, redirect: 'manual' })
-    return { response, problem: await problemOf(response) }
+    return await readAnswer(response, credential)
   } catch (error) {
     return { error }
   }
 }
 
 function doubtAfter(attempt: Attempt, earlier: Doubt | undefined): Doubt | undefined {
-  const { response, problem } = attempt
+  const { response, problem, reason } = attempt
   if (!response) return earlier ?? (neverSent(attempt.error) ? undefined : 'lost')
   if (response.status < 400 || receiptOf(response) || response.headers.has('scrip-released')) return undefined
-  const reason = reasonOf(response, problem)
-  if (reason === 'settlement_pending' || reason === 'attempt_in_progress') return 'pending'
+  if (isPending(reason) || reason === 'attempt_in_progress') return 'pending'
   // A seller that passes the credential on to its service again has not charged it before.
   if (reason === 'upstream_unreachable' || reason === 'upstream_timeout') return undefined
   if (!problem && [502, 504].includes(response.status)) return earlier ?? 'proxy'
@@ -107,11 +116,17 @@ function neverSent(error: unknown): boolean {
 }
 
 /** Whether the same request may fare better later. */
-function isPassing({ response, problem }: Attempt): boolean {
+function isPassing({ response, problem, reason }: Attempt): boolean {
   if (!response) return true
   if (response.status < 400 || receiptOf(response)) return false
+  if (reason?.endsWith('channel_busy')) return true
   if (response.status === 409) return problem?.code.endsWith('_in_progress') ?? response.headers.has('retry-after')
-  return [429, 502, 503, 504].includes(response.status) || reasonOf(response, problem) === 'settlement_pending'
+  return [429, 502, 503, 504].includes(response.status) || isPending(reason)
+}
+
+/** x402's name for a settlement that has not ended, and MPP's. */
+function isPending(reason: string | undefined): boolean {
+  return reason === 'settlement_pending' || reason === 'payment_outcome_unknown'
 }
 
 /** In milliseconds. The header holds seconds or a date. */

@@ -19,28 +19,28 @@ export interface Authorization {
   readonly signature: Hex
 }
 
-const types = {
-  TransferWithAuthorization: [
-    { name: 'from', type: 'address' },
-    { name: 'to', type: 'address' },
-    { name: 'value', type: 'uint256' },
-    { name: 'validAfter', type: 'uint256' },
-    { name: 'validBefore', type: 'uint256' },
-    { name: 'nonce', type: 'bytes32' },
-  ],
-} as const
+const fields = [
+  { name: 'from', type: 'address' },
+  { name: 'to', type: 'address' },
+  { name: 'value', type: 'uint256' },
+  { name: 'validAfter', type: 'uint256' },
+  { name: 'validBefore', type: 'uint256' },
+  { name: 'nonce', type: 'bytes32' },
+] as const
 
 const abi = parseAbi(['function authorizationState(address authorizer, bytes32 nonce) view returns (bool)'])
 
 /** Seconds past its expiry before an authorization is given up, in case the chain's last blocks are replaced. */
 const reorgMargin = 30n
 
-/** Signs for `price`, good for `lifetime` seconds. */
+/** Signs for `price`, good for `lifetime` seconds. One to receive can be submitted only by its payee. */
 export async function authorize(
   account: Account,
   asset: PayableAsset,
   price: Price,
   lifetime: number,
+  nonce: Hex = randomWord(),
+  primaryType: `${'Transfer' | 'Receive'}WithAuthorization` = 'TransferWithAuthorization',
 ): Promise<Authorization> {
   const message = {
     from: toAddress(account.address),
@@ -48,11 +48,16 @@ export async function authorize(
     value: price.amount,
     validAfter: 0n,
     validBefore: BigInt(Math.floor(Date.now() / 1000) + lifetime),
-    nonce: bytesToHex(crypto.getRandomValues(new Uint8Array(32))),
+    nonce,
   }
   const domain = { name: asset.name, version: asset.version, chainId: asset.chainId, verifyingContract: asset.address }
-  const signature = await account.signTypedData({ domain, types, primaryType: 'TransferWithAuthorization', message })
+  const types = { [primaryType]: fields } as Record<typeof primaryType, typeof fields>
+  const signature = await account.signTypedData({ domain, types, primaryType, message })
   return { asset, message, signature }
+}
+
+export function randomWord(): Hex {
+  return bytesToHex(crypto.getRandomValues(new Uint8Array(32)))
 }
 
 export function secondsLeft({ message }: Authorization): number {

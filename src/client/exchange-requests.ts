@@ -12,7 +12,7 @@ import { holderChallenge } from './documents.js'
 import type { Line } from './line.js'
 import { printable } from './printable.js'
 import { proverOf } from './prover.js'
-import { describeRefusal, problemOf } from './refusal.js'
+import { describeRefusal, readAnswer } from './refusal.js'
 import { resumable } from './resumable.js'
 
 export interface Abortable {
@@ -64,9 +64,9 @@ export async function callAsHolder(line: Line, call: Call, account: Account | un
 /** The document in an exchange's answer. A refusal is thrown as the exchange's own `Problem`. */
 export async function documentOf<T>(call: Call, response: Response, schema: z.ZodType<T>): Promise<T> {
   if (!response.ok) {
-    const problem = await problemOf(response)
+    const answer = await readAnswer(response)
     discard(response)
-    throw problem ?? unexpected(call, `answered ${describeRefusal(response, problem)}`)
+    throw answer.problem ?? unexpected(call, `answered ${describeRefusal(answer)}`)
   }
   const json = await readJson(response, maxBytes).catch((error: unknown) => {
     call.init.signal?.throwIfAborted()

@@ -11,10 +11,10 @@ import type { Line } from './line.js'
 import { type OnChainWallet, readAddress, type TokenCap } from './on-chain.js'
 import { printable } from './printable.js'
 import { type Receipt, receiptOf } from './receipt.js'
-import { problemOf } from './refusal.js'
+import { demandOf, problemOf } from './refusal.js'
 import { openVoucher, type VoucherAccess, voucherAccess } from './voucher-access.js'
 import type { VoucherStore } from './voucher-store.js'
-import { demandOf, type Wallet } from './wallet.js'
+import type { Wallet } from './wallet.js'
 
 /** A voucher and a key to it, which the buyer has stored. */
 export interface Purchase {
@@ -138,7 +138,7 @@ export function holdings(buyer: {
 
     let response = options.onChain ? undefined : await callAsHolder(line, call, account)
     if (response && (await problemOf(response))?.code !== 'offer_on_chain_only') {
-      const demand = demandOf(response)
+      const demand = await demandOf(call, response)
       if (demand) {
         discard(response)
         response = await wallet.pay(call, demand, cap)

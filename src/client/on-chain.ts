@@ -5,10 +5,12 @@ import { InputError, messageOf, Problem } from '../values/problem.js'
 import type { Account } from './account.js'
 import { costOf, type PayableAsset } from './assets.js'
 import type { Budget } from './budget.js'
+import type { Fetch } from './call.js'
 import type { OnChainOffer } from './documents.js'
 import { formatDollars } from './dollars.js'
 import type { Line } from './line.js'
 import { printable } from './printable.js'
+import type { Signer } from './transactions.js'
 
 /** A cap in a token whose worth the buyer was not told. */
 export interface TokenCap {
@@ -23,6 +25,12 @@ interface Wish {
   readonly token: TokenCap | undefined
   readonly idempotencyKey: string
   readonly signal: AbortSignal | undefined
+}
+
+export interface Payer {
+  readonly account: Signer
+  readonly rpcUrl: URL
+  readonly fetch: Fetch
 }
 
 export interface OnChainParts {
@@ -45,21 +53,29 @@ export class OnChainWallet {
   }
 
   async accept(offer: OnChainOffer, wish: Wish): Promise<{ id: string; tokenId: bigint; transaction?: Hex }> {
-    const { line, account, node, budget } = this.#parts
+    const payer = this.payer('Accepting an offer on chain')
+    const cost = this.#costOf(offer, wish)
+    const count = () => this.#parts.budget.count(cost, 'The offer')
+    const { purchase } = await import('./registry-purchase.js')
+    const bought = await this.inTurn(() => purchase(payer, { ...wish, offer, count }))
+    return { ...bought, id: voucherIdOf(registryId(offer.network, offer.registry), bought.tokenId) }
+  }
+
+  /** What it takes to send a transaction. `purpose` begins the refusal when that is missing. */
+  payer(purpose: string): Payer {
+    const { line, account, node } = this.#parts
     const signTransaction = account?.signTransaction?.bind(account)
     if (!node || !account || !signTransaction) {
       const need = node ? 'an account that signs transactions' : 'rpcUrl, or SCRIP_RPC_URL on the command line'
-      throw new Problem(400, 'chain_required', `Accepting an offer on chain takes ${need}. Give the buyer that.`)
+      throw new Problem(400, 'chain_required', `${purpose} takes ${need}. Give the buyer that.`)
     }
-    const cost = this.#costOf(offer, wish)
-    const { purchase } = await import('./registry-purchase.js')
-    const payer = { account: { address: toAddress(account.address), signTransaction }, rpcUrl: node, fetch: line.fetch }
-    const done = this.#queue.then(() =>
-      purchase(payer, { ...wish, offer, count: () => budget.count(cost, 'The offer') }),
-    )
+    return { account: { address: toAddress(account.address), signTransaction }, rpcUrl: node, fetch: line.fetch }
+  }
+
+  inTurn<T>(send: () => Promise<T>): Promise<T> {
+    const done = this.#queue.then(send)
     this.#queue = done.catch(() => {})
-    const bought = await done
-    return { ...bought, id: voucherIdOf(registryId(offer.network, offer.registry), bought.tokenId) }
+    return done
   }
 
   /** What it counts for under the budget. Throws when it is over a cap, or under none. */

@@ -1,5 +1,5 @@
 import { time, units } from './documents.js'
-import { readWires, wires } from './wires/index.js'
+import { settlementHeaders, settlementIn } from './wires/http.js'
 import type { Settlement } from './wires/wire.js'
 
 /** What a seller says that a call cost. A payment fills the fields of a settlement, and a voucher those on credits. */
@@ -25,7 +25,7 @@ const headerOf = {
   replayed: 'idempotent-replayed',
 }
 
-export const receiptHeaders = [...Object.values(headerOf), ...wires.map((wire) => wire.receiptHeader)]
+export const receiptHeaders = [...Object.values(headerOf), ...settlementHeaders]
 
 /**
  * The receipt on an answer, or `undefined` when the seller reports no charge.
@@ -36,7 +36,7 @@ export const receiptHeaders = [...Object.values(headerOf), ...wires.map((wire) =
 export function receiptOf(response: Response): Receipt | undefined {
   const read = (field: keyof typeof headerOf) => response.headers.get(headerOf[field]) ?? undefined
   const count = (field: keyof typeof headerOf) => units.optional().safeParse(read(field)).data
-  const settlement = readWires((wire) => wire.settlement(response))
+  const settlement = settlementIn(response.headers)
   if (!settlement && read('id') === undefined) return undefined
   return {
     id: read('id'),

@@ -4,13 +4,13 @@ import { type Call, idempotencyHeader, nameOf, toCall } from './call.js'
 import { answerOf, deliver } from './delivery.js'
 import type { Line } from './line.js'
 import { receiptHeaders, receiptOf } from './receipt.js'
-import { wires } from './wires/index.js'
+import { bearsPayment, paymentHeaders } from './wires/http.js'
 
 const maxRedirects = 20
 const bodyHeaders = ['content-type', 'content-length', 'content-encoding', 'content-language', 'content-location']
 const originHeaders = [
   ...['authorization', 'proxy-authorization', 'cookie', 'host', 'scrip-proof', idempotencyHeader],
-  ...wires.map((wire) => wire.paymentHeader),
+  ...paymentHeaders,
 ]
 
 /**
@@ -60,8 +60,9 @@ function arrival(response: Response, charged: Response | undefined): Response {
 
 /** A browser hides where a redirect leads, so only a request that is safe to repeat is followed, with no credential. */
 async function followBlind({ fetch }: Line, { url, method, headers, init }: Call, hidden: Response): Promise<Response> {
-  const paying = wires.some((wire) => headers.has(wire.paymentHeader))
-  return ['GET', 'HEAD'].includes(method) && !paying ? fetch(url.href, { ...init, method, headers }) : hidden
+  return ['GET', 'HEAD'].includes(method) && !bearsPayment(headers)
+    ? fetch(url.href, { ...init, method, headers })
+    : hidden
 }
 
 function refused(call: Call, how: string): Problem {

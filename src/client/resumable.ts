@@ -39,11 +39,12 @@ export function resumable(line: Line, call: Call, credential: Credential, respon
 
   async function resume(cause: unknown): Promise<void> {
     if (resumptions-- <= 0) throw call.init.signal?.reason ?? cutShort(cause)
-    const { response: again, problem } = await deliver(line, call, credential, 'lost')
+    const delivery = await deliver(line, call, credential, 'lost')
+    const again = delivery.response
     if (cancelled || !again?.body || again.status !== response.status || receiptOf(again)?.id !== charge) {
       discard(again)
       call.init.signal?.throwIfAborted()
-      throw cutShort(again && again.status >= 400 ? describeRefusal(again, problem) : cause)
+      throw cutShort(delivery.response && delivery.response.status >= 400 ? describeRefusal(delivery) : cause)
     }
     reader = again.body.getReader()
     skipped = new Progress()

@@ -1,54 +1,42 @@
 import { payment } from '../rights/kinds/payment.js'
 import type { PaymentProof } from '../rights/proof.js'
-import type { Price } from '../values/network.js'
-import { Problem } from '../values/problem.js'
+import type { Hex } from '../values/address.js'
 import { type Account, walletRequired } from './account.js'
-import { assetOf, costOf, type PayableAsset } from './assets.js'
+import type { PayableAsset } from './assets.js'
 import { discard } from './body.js'
 import type { Budget } from './budget.js'
 import { type Call, idempotencyHeader, nameOf } from './call.js'
-import { answerOf, type Credential, type Delivery, type Doubt, deliver } from './delivery.js'
+import { type Choice, choose } from './choice.js'
+import { answerOf, type Credential, type Delivery, type Doubt, deliver, pause } from './delivery.js'
 import { formatDollars } from './dollars.js'
 import { type Authorization, authorize } from './eip3009.js'
 import type { Line } from './line.js'
-import { printable } from './printable.js'
 import { proverOf } from './prover.js'
 import { receiptOf } from './receipt.js'
 import { RecentCalls } from './recent-calls.js'
-import { reasonOf } from './refusal.js'
+import { demandOf } from './refusal.js'
 import { resumable } from './resumable.js'
-import { type Spare, Spares } from './spares.js'
-import { readWires } from './wires/index.js'
-import type { Quote, Wire } from './wires/wire.js'
+import { type Spare, Spares, scopeOf } from './spares.js'
+import type { HttpQuote } from './wires/http.js'
 
 /** What a 402 asks for. */
-export interface Demand {
-  readonly wire: Wire
-  readonly quotes: readonly Quote[]
-}
+type Demand = readonly HttpQuote[]
 
 interface Payment {
   readonly authorization: Authorization
   readonly credential: Credential
+  readonly scope: string
   /** Set when it was signed for an earlier call, which failed. */
   readonly spare: Spare | undefined
   doubt?: Doubt | undefined
 }
 
-/** In seconds: the longest that a seller may sit on an authorization, whatever it asks for. */
-const longestLifetime = 600
+const mostAsks = 8
+const rememberedNonces = 10_000
 
-// Scrip's and x402's names for an authorization that has been or is being taken, and for one that never can be.
+// The wires' names for an authorization that has been or is being taken, and for one that never can be.
 const taken = /_used|payment_in_progress|answer_not_stored/
-const lapsed = /cancel|payment_expir|valid_before/
-
-export function demandOf(response: Response): Demand | undefined {
-  if (response.status !== 402) return undefined
-  return readWires((wire) => {
-    const quotes = wire.quotes(response)
-    return quotes && { wire, quotes }
-  })
-}
+const lapsed = /cancel|payment_expir|valid_before|invalid_challenge|challenge_expired/
 
 /** Pays for calls. It signs at most once for each. */
 export class Wallet {
@@ -56,6 +44,8 @@ export class Wallet {
   readonly #recent = new RecentCalls<Promise<Payment>>()
   /** The idempotency key of the call that each authorization bought. */
   readonly #bought = new WeakMap<Authorization, string>()
+  /** Those of the latest challenges that were answered. */
+  readonly #nonces = new Set<Hex>()
 
   constructor(
     private readonly line: Line,
@@ -96,45 +86,49 @@ export class Wallet {
     return begun
   }
 
-  async #prove(call: Call, { wire, quotes }: Demand, cap: bigint, maySpare: boolean): Promise<Payment> {
-    let funds: Pick<Payment, 'authorization' | 'spare'> | undefined
-    const pay = async (prices: readonly Price[]): Promise<PaymentProof> => {
-      const asked = quotes.filter((quote) => prices.includes(quote.price))
-      const { quote, asset, cost } = this.#choose(call, asked, cap)
-      const { account } = this
-      if (!account) throw walletRequired(`${nameOf(call)} costs ${formatDollars(cost)}`)
-      const lifetime = Math.min(Math.ceil(quote.lifetime), longestLifetime)
-      const spare = maySpare ? this.#spares.take(call, quote.price, lifetime) : undefined
-      const sign = () => authorize(account, asset, quote.price, lifetime)
-      funds = { authorization: spare?.authorization ?? (await this.budget.spend(cost, nameOf(call), sign)), spare }
-      return quote.proof(funds.authorization, call.idempotencyKey)
+  async #prove(call: Call, demand: Demand, cap: bigint, maySpare: boolean): Promise<Payment> {
+    const choice = await this.#choose(call, demand, cap)
+    let made: Payment | undefined
+    const pay = async (): Promise<PaymentProof> => {
+      made = await this.#sign(call, choice, maySpare)
+      return { kind: 'payment', rail: choice.quote.wire, credential: made.credential[1] }
     }
-    const proof = (await payment(quotes.map((quote) => quote.price)).prove(proverOf({ pay }))) as PaymentProof
-    if (!funds) throw new TypeError('A payment condition was proved without paying.')
-    return { ...funds, credential: [wire.paymentHeader, proof.credential] }
+    await payment([choice.quote.price]).prove(proverOf({ pay }))
+    if (!made) throw new TypeError('A payment condition was proved without paying.')
+    return made
   }
 
-  /** The seller's first price that is in a token of the buyer's and within the cap. */
-  #choose(call: Call, quotes: readonly Quote[], cap: bigint) {
-    const payable = quotes.flatMap((quote) => {
-      const asset = assetOf(quote.price, this.assets)
-      return asset ? { quote, asset, cost: costOf(quote.price.amount, asset) } : []
-    })
-    const choice = payable.find(({ cost }) => cost <= cap)
-    if (choice) return choice
-    if (payable.length === 0) {
-      const tokens = quotes.map(({ price }) => `${price.asset} on ${price.network}`).join(', ')
-      const detail = tokens
-        ? `takes only ${printable(tokens)}. The buyer pays in USDC and in its listed assets, on its networks.`
-        : 'takes no payment by EIP-3009, which is how this buyer pays.'
-      throw new Problem(402, 'no_payable_price', `${nameOf(call)} ${detail}`)
+  /** Calls made at once may draw the same challenge, whose nonce pays for only one. The others ask for another. */
+  async #choose(call: Call, demand: Demand, cap: bigint, asks = 0): Promise<Choice<HttpQuote>> {
+    const choice = choose(nameOf(call), demand, this.assets, cap)
+    const { nonce } = choice.quote
+    if (!nonce) return choice
+    if (this.#nonces.has(nonce) && asks < mostAsks) {
+      await pause(Math.random() * 4 * 2 ** asks, call.init.signal)
+      const response = answerOf(call, await deliver(this.line, call))
+      const fresh = await demandOf(call, response)
+      discard(response)
+      if (fresh) return this.#choose(call, fresh, cap, asks + 1)
     }
-    const least = payable.reduce((a, b) => (a.cost <= b.cost ? a : b)).cost
-    const detail = `costs ${formatDollars(least)}, over the cap of ${formatDollars(cap)}. Raise the cap to pay it.`
-    throw new Problem(402, 'over_cap', `${nameOf(call)} ${detail}`)
+    const [oldest] = this.#nonces.add(nonce)
+    if (oldest && this.#nonces.size > rememberedNonces) this.#nonces.delete(oldest)
+    return choice
   }
 
-  #record(call: Call, { authorization }: Payment, delivery: Delivery): void {
+  async #sign(call: Call, { quote, asset, cost, lifetime }: Choice<HttpQuote>, maySpare: boolean): Promise<Payment> {
+    const { account } = this
+    if (!account) throw walletRequired(`${nameOf(call)} costs ${formatDollars(cost)}`)
+    const spare = maySpare ? this.#spares.take(call, quote, lifetime) : undefined
+    const sign = () => authorize(account, asset, quote.price, lifetime, quote.nonce)
+    const authorization = spare?.authorization ?? (await this.budget.spend(cost, nameOf(call), sign))
+    const credential: Credential =
+      spare && quote.nonce
+        ? spare.credential
+        : [quote.header, quote.encode(quote.payment(authorization, call.idempotencyKey))]
+    return { authorization, credential, spare, scope: scopeOf(call, quote) }
+  }
+
+  #record(call: Call, { authorization, credential, scope }: Payment, delivery: Delivery): void {
     const { response, doubt } = delivery
     if (response && (response.status < 400 || receiptOf(response))) {
       this.#bought.set(authorization, call.idempotencyKey)
@@ -147,12 +141,12 @@ export class Wallet {
     const reason = failureOf(delivery)
     if (!doubt && !taken.test(reason)) this.#recent.delete(call)
     if (doubt === 'pending' || taken.test(reason) || lapsed.test(reason)) return
-    this.#spares.add({ authorization, origin: call.url.origin, reason, doubted: doubt !== undefined })
+    this.#spares.add({ authorization, credential, scope, reason, doubted: doubt !== undefined })
   }
 }
 
-function failureOf({ response, problem }: Delivery): string {
-  return response ? (reasonOf(response, problem) ?? String(response.status)) : 'no answer'
+function failureOf({ response, reason }: Delivery): string {
+  return response ? (reason ?? String(response.status)) : 'no answer'
 }
 
 /** Whether a spare turned out to be no good, so that the call needs a payment of its own. */

@@ -3,7 +3,7 @@ import { pipeline } from 'node:stream/promises'
 import { readUrl } from '../../client/call.js'
 import { faultOf } from '../../client/delivery.js'
 import { openVoucher, type Receipt, receiptOf } from '../../client/index.js'
-import { describeRefusal, problemOf, reasonOf } from '../../client/refusal.js'
+import { describeRefusal, readAnswer } from '../../client/refusal.js'
 import { InputError, Problem } from '../../values/problem.js'
 import { print } from '../output.js'
 import { openBuyer, readAmountFlag, readCountFlag, readNetworkFlag } from './environment.js'
@@ -21,39 +21,48 @@ export interface CallOptions extends RequestFlags {
 
 export async function call(typed: string, options: CallOptions): Promise<void> {
   const url = readUrl(typed)
-  const retries = options.retries === undefined ? undefined : Number(readCountFlag('--retries', options.retries))
-  const limits = {
-    maxPerCall: readAmountFlag('--max', options.max),
-    budget: readAmountFlag('--budget', options.budget),
-    networks: readNetworkFlag(options.network),
-  }
+  const limits = readLimits(options)
   const { key } = options
-  const caller = key === undefined ? openBuyer({ ...limits, retries }) : openVoucher(url, key, { retries })
+  const caller = key === undefined ? openBuyer(limits) : openVoucher(url, key, { retries: limits.retries })
   const request = await readRequest(options)
   if (key !== undefined && new Headers(request.headers).has('authorization')) {
     throw new InputError('--key is sent as the Authorization header, which -H also sets: give only one')
   }
   const response = await caller.fetch(url, request).catch(inFlags)
+  await show(response, options, 'spent' in caller ? caller.spent : 0n)
+}
 
+export function readLimits(options: CallOptions) {
+  return {
+    maxPerCall: readAmountFlag('--max', options.max),
+    budget: readAmountFlag('--budget', options.budget),
+    networks: readNetworkFlag(options.network),
+    retries: options.retries === undefined ? undefined : Number(readCountFlag('--retries', options.retries)),
+  }
+}
+
+/** Prints an answer. `signed` is what the buyer signed for, and `more` joins the JSON. */
+export async function show(response: Response, options: CallOptions, signed: bigint, more: object = {}): Promise<void> {
   const receipt = receiptOf(response)
-  const problem = await problemOf(response)
+  const answer = await readAnswer(response)
+  const { problem, reason } = answer
   if (response.status >= 400) process.exitCode = 1
-  if (options.json) return printWhole(response, receipt, reasonOf(response, problem)).catch(brokeOff)
+  if (options.json) return printWhole(response, receipt, { reason, ...more }).catch(brokeOff)
 
   // The receipt goes first, so that it is seen even if the body breaks off or never ends.
-  if (receipt) process.stderr.write(`${describeReceipt(receipt, 'spent' in caller ? caller.spent : 0n)}\n`)
+  if (receipt) process.stderr.write(`${describeReceipt(receipt, signed)}\n`)
   if (response.status >= 400) {
-    process.stderr.write(`${describeRefusal(response, problem)}${problem ? `: ${problem.message}` : ''}\n`)
+    process.stderr.write(`${describeRefusal(answer)}${problem ? `: ${problem.message}` : ''}\n`)
   }
   if (response.body) await pipeline(response.body, process.stdout, { end: false }).catch(brokeOff)
   if (process.stdout.isTTY) process.stdout.write('\n')
 }
 
-async function printWhole(response: Response, receipt: Receipt | undefined, reason: string | undefined) {
+async function printWhole(response: Response, receipt: Receipt | undefined, more: object) {
   const bytes = Buffer.from(await response.arrayBuffer())
   const head = {
     status: response.status,
-    reason,
+    ...more,
     receipt: receipt ?? null,
     headers: Object.fromEntries(response.headers),
   }
@@ -70,10 +79,11 @@ async function printWhole(response: Response, receipt: Receipt | undefined, reas
 }
 
 /** The library's remedies, in the words of the command line. */
-function inFlags(error: unknown): never {
+export function inFlags(error: unknown): never {
   const remedies: Readonly<Record<string, string>> = {
     wallet_required: "Set SCRIP_KEY to your wallet's private key, or pass a voucher's key with --key.",
     over_cap: 'Raise the cap with --max.',
+    over_delay: 'Raise it with --max-withdraw-delay.',
     over_budget: 'Raise it with --budget.',
   }
   const remedy = error instanceof Problem && remedies[error.code]

@@ -1,6 +1,6 @@
 import { type Account, readAccount } from '../../client/account.js'
 import { readDollars } from '../../client/dollars.js'
-import { type Buyer, type BuyerOptions, createBuyer, voucherFiles } from '../../client/index.js'
+import { type Buyer, type BuyerOptions, channelFiles, createBuyer, voucherFiles } from '../../client/index.js'
 import type { Network } from '../../values/network.js'
 import { InputError } from '../../values/problem.js'
 
@@ -16,7 +16,7 @@ export function openBuyer(options: BuyerOptions = {}): Buyer {
   if (rpcUrl !== undefined && !/^https?:\/\/[^@/]+(\/|$)/i.test(rpcUrl)) {
     throw new InputError('SCRIP_RPC_URL is not an http or https address with no user name: correct it, or unset it')
   }
-  return createBuyer({ account: walletOf(), vouchers: voucherFiles(), rpcUrl, ...options })
+  return createBuyer({ account: walletOf(), vouchers: voucherFiles(), channels: channelFiles(), rpcUrl, ...options })
 }
 
 export function readAmountFlag(flag: string, typed: string | undefined): bigint | undefined {

@@ -10,7 +10,7 @@ export function table(rows: readonly (readonly string[])[]): string {
   return cells.map((row) => line(row).trimEnd()).join('\n')
 }
 
-function formatTime(time: Date): string {
+export function formatTime(time: Date): string {
   return time.toISOString().replace(/\.\d+Z$/, 'Z')
 }
 
@@ -32,9 +32,11 @@ export function describeBalance({ credits }: Voucher): string {
 /** `signed` is what the buyer itself signed for, which it need not take a seller's word on. */
 export function describeReceipt(receipt: Receipt, signed: bigint): string {
   const { transaction, network, creditsCharged, creditsRemaining, keyCreditsRemaining, voucherExpiresAt, id } = receipt
-  const paid = `Paid ${formatDollars(signed)}${network ? ` on ${network}` : ''}`
+  const { channel, amount } = receipt
+  const paid = `Paid ${formatDollars(channel ? (amount ?? signed) : signed)}${network ? ` on ${network}` : ''}`
   const parts = [
     creditsCharged === undefined ? paid : `Charged ${formatCredits(creditsCharged)}`,
+    channel && `channel ${channel}`,
     transaction && `transaction ${transaction}`,
     creditsRemaining !== undefined && `${creditsRemaining ?? 'unlimited'} left`,
     keyCreditsRemaining !== undefined && `${keyCreditsRemaining} left on the key`,

@@ -1,29 +1,10 @@
-import {
-  BaseError,
-  createClient,
-  defineChain,
-  encodeAbiParameters,
-  encodeFunctionData,
-  erc20Abi,
-  http,
-  keccak256,
-  type LocalAccount,
-  parseAbiParameters,
-} from 'viem'
-import {
-  estimateGas,
-  getBlockNumber,
-  getChainId,
-  readContract,
-  sendTransaction,
-  waitForTransactionReceipt,
-} from 'viem/actions'
+import { encodeAbiParameters, encodeFunctionData, keccak256, parseAbiParameters } from 'viem'
+import { getBlockNumber, getChainId, readContract } from 'viem/actions'
 import { AccessCondition, DocumentRegistry, EscrowCondition } from '../../chain/artifacts.js'
 import type { Address, Hex } from '../../values/address.js'
-import { chainIdOf } from '../../values/network.js'
 import { InputError, Problem } from '../../values/problem.js'
 import { parseDid } from '../../values/sealed-file.js'
-import { printable } from '../printable.js'
+import { clientAt, type Signer, Transactions } from '../transactions.js'
 import type { Listing } from './listing.js'
 
 /** The seller names the contracts, so what they may burn is bounded. */
@@ -34,20 +15,15 @@ const refunded = 3
 /** One buyer's dealings with the chain about one document. */
 export class Escrow {
   readonly #client
+  readonly #transactions: Transactions
   readonly #listing: Listing
   readonly #id: Hex
   readonly #buyer: Address
   readonly #contract
 
-  constructor(rpcUrl: string, account: LocalAccount, listing: Listing) {
-    const chain = defineChain({
-      id: chainIdOf(listing.price.network) ?? 0,
-      name: listing.price.network,
-      nativeCurrency: { name: 'Ether', symbol: 'ETH', decimals: 18 },
-      rpcUrls: { default: { http: [rpcUrl] } },
-    })
-    const settings = { cacheTime: 0, pollingInterval: 500, ccipRead: false } as const
-    this.#client = createClient({ account, chain, transport: http(rpcUrl), ...settings })
+  constructor(rpcUrl: string, account: Signer, listing: Listing) {
+    this.#client = clientAt(rpcUrl)
+    this.#transactions = new Transactions(this.#client, account, { network: listing.price.network, mostGas })
     this.#listing = listing
     this.#id = parseDid(listing.did)
     this.#buyer = account.address
@@ -104,47 +80,18 @@ export class Escrow {
 
   async lock(seed: Hex): Promise<void> {
     const { price, timeOut } = this.#listing
-    const [token, spender] = [{ address: price.asset, abi: erc20Abi } as const, this.#contract.address]
-    const [balance, allowance] = await Promise.all([
-      readContract(this.#client, { ...token, functionName: 'balanceOf', args: [this.#buyer] }),
-      readContract(this.#client, { ...token, functionName: 'allowance', args: [this.#buyer, spender] }),
-    ])
-    if (balance < price.amount) {
-      const detail = `${this.#buyer} has ${balance} units of ${price.asset}, and the price is ${price.amount}. Fund it.`
-      throw new Problem(402, 'insufficient_funds', detail)
-    }
-    if (allowance !== price.amount) {
-      await this.#send(
-        price.asset,
-        encodeFunctionData({ ...token, functionName: 'approve', args: [spender, price.amount] }),
-      )
-    }
+    const to = this.#contract.address
+    await this.#transactions.allow(price.asset, to, price.amount)
     const terms = { documentId: this.#id, token: price.asset, amount: price.amount, seller: price.payTo }
     const args = [seed, { ...terms, timeOut: BigInt(timeOut) }] as const
-    await this.#send(spender, encodeFunctionData({ ...this.#contract, functionName: 'purchase', args }))
+    await this.#transactions.send({
+      to,
+      data: encodeFunctionData({ ...this.#contract, functionName: 'purchase', args }),
+    })
   }
 
-  settle(agreement: Hex): Promise<void> {
+  async settle(agreement: Hex): Promise<void> {
     const data = encodeFunctionData({ ...this.#contract, functionName: 'settle', args: [agreement] })
-    return this.#send(this.#contract.address, data)
+    await this.#transactions.send({ to: this.#contract.address, data })
   }
-
-  async #send(to: Address, data: Hex): Promise<void> {
-    const gas = ((await estimateGas(this.#client, { to, data })) * 5n) / 4n
-    if (gas > mostGas) throw new Problem(502, 'unexpected_answer', `${to} asks for ${gas} gas. Do not buy from it.`)
-    const hash = await sendTransaction(this.#client, { to, data, gas })
-    const { status } = await waitForTransactionReceipt(this.#client, { hash })
-    if (status !== 'success')
-      throw new Problem(409, 'transaction_reverted', `Transaction ${hash} reverted. Run this again.`)
-  }
-}
-
-/** viem's full message has the node's URL, which often holds an API key. */
-export function chainProblem(error: unknown, buyer: Address): unknown {
-  if (!(error instanceof BaseError)) return error
-  if (/insufficient funds|exceeds (the balance|allowance:? \(?0)/i.test(`${error.shortMessage} ${error.details}`)) {
-    return new Problem(402, 'gas_required', `${buyer} has too little of the native coin to pay for gas. Send it some.`)
-  }
-  const detail = `The chain did not do what was asked (${printable(error.shortMessage)}). Check SCRIP_RPC_URL, and run this again. With Scrip's own contracts it does not pay twice.`
-  return new Problem(503, 'chain_unavailable', detail)
 }

@@ -19,6 +19,7 @@ import type { Account } from '../account.js'
 import { assetOf, costOf, payableAssets } from '../assets.js'
 import { type Amount, formatDollars, oneDollar, readDollars } from '../dollars.js'
 import { authorize } from '../eip3009.js'
+import { termsOf } from '../wires/wire.js'
 import { transact } from './transact.js'
 
 export interface ProverOptions extends NodeOptions {
@@ -101,8 +102,8 @@ async function pay(payer: Account | undefined, prices: readonly Price[], max: bi
   for (const price of prices) {
     const asset = assetOf(price, assets)
     if (!asset || costOf(price.amount, asset) > max) continue
-    const { message, signature } = await authorize(payer, asset, price, paymentLifetime)
-    const authorization = Object.fromEntries(Object.entries(message).map(([name, value]) => [name, String(value)]))
+    const signed = await authorize(payer, asset, price, paymentLifetime)
+    const payload = { authorization: termsOf(signed), signature: signed.signature }
     const extra = { name: asset.name, version: asset.version }
     const accepted = {
       ...price,
@@ -111,7 +112,7 @@ async function pay(payer: Account | undefined, prices: readonly Price[], max: bi
       maxTimeoutSeconds: paymentLifetime,
       extra,
     }
-    const credential = encodePaymentSignatureHeader({ x402Version: 2, accepted, payload: { authorization, signature } })
+    const credential = encodePaymentSignatureHeader({ x402Version: 2, accepted, payload })
     return { kind: 'payment', rail: 'x402', credential }
   }
   throw new Problem(402, 'over_cap', `No price is in USDC and within ${formatDollars(max)}. Raise \`max\` to pay it.`)

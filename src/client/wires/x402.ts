@@ -1,13 +1,11 @@
-import { decodePaymentRequiredHeader, decodePaymentResponseHeader, encodePaymentSignatureHeader } from '@x402/core/http'
 import { PaymentRequirementsV2Schema } from '@x402/core/schemas'
-import type { PaymentPayload } from '@x402/core/types'
 import { sha256, stringToBytes } from 'viem/utils'
 import { z } from 'zod'
-import type { Network } from '../../values/network.js'
+import type { Address } from '../../values/address.js'
+import type { Network, Price } from '../../values/network.js'
 import { address, units } from '../documents.js'
-import type { Quote, Wire } from './wire.js'
+import { type Settlement, termsOf, type Wire } from './wire.js'
 
-const receiptHeader = 'payment-response'
 const identifier = 'payment-identifier'
 
 // Each entry of `accepts` is read alone, so that one for another scheme or chain does not spoil the rest.
@@ -19,65 +17,87 @@ const challengeSchema = z.object({
   extensions: z.record(z.string(), z.unknown()).nullish(),
 })
 
-const exactSchema = z.object({
-  scheme: z.literal('exact'),
-  amount: units,
-  asset: address,
-  payTo: address,
-  extra: z
-    .object({
-      assetTransferMethod: z.literal('eip3009').nullish(),
-      paymentFlow: z.enum(['authorization', 'upfront']).nullish(),
-    })
-    .nullish(),
-})
+export const byEip3009 = z
+  .looseObject({
+    assetTransferMethod: z.literal('eip3009').nullish(),
+    paymentFlow: z.enum(['authorization', 'upfront']).nullish(),
+  })
+  .nullish()
+
+const termsSchema = z.object({ amount: units, asset: address, payTo: address, extra: byEip3009 })
+
+const text = z.string().optional().catch(undefined)
+const amount = units.optional().catch(undefined)
 
 const receiptSchema = z.object({
   success: z.boolean(),
-  errorReason: z.string().optional().catch(undefined),
-  transaction: z.string().optional().catch(undefined),
-  network: z.string().optional().catch(undefined),
-  payer: z.string().optional().catch(undefined),
-  amount: units.optional().catch(undefined),
+  errorReason: text,
+  transaction: text,
+  network: text,
+  payer: text,
+  amount,
+  extra: z
+    .object({ chargedAmount: amount, channelState: z.object({ channelId: text }) })
+    .optional()
+    .catch(undefined),
 })
 
 const declarationSchema = z.looseObject({ info: z.looseObject({}).optional() })
 
-/** x402 version 2, scheme `exact`, by EIP-3009. */
-export const x402: Wire = {
-  paymentHeader: 'payment-signature',
-  receiptHeader,
-  quotes(response) {
-    const challenge = challengeOf(response)
-    return challenge?.accepts.flatMap((accepted) => quoteOf(accepted, challenge) ?? [])
-  },
-  reason: (response) => receiptOf(response)?.errorReason ?? challengeOf(response)?.error ?? undefined,
-  settlement(response) {
-    const { success, transaction, network, payer, amount } = receiptOf(response) ?? {}
-    return success ? { transaction, network, payer, amount } : undefined
-  },
+/** An entry of `accepts` whose money moves by EIP-3009. */
+export interface Requirement {
+  readonly price: Price<Address>
+  readonly lifetime: number
+  readonly extra: unknown
+  /** The whole payment around a scheme's payload. */
+  envelope(payload: object, idempotencyKey: string): object
 }
 
-function quoteOf(accepted: unknown, challenge: z.output<typeof challengeSchema>): Quote | undefined {
-  const general = PaymentRequirementsV2Schema.safeParse(accepted).data
-  const exact = exactSchema.safeParse(accepted).data
-  if (!general || !exact) return undefined
-  return {
-    price: { network: general.network as Network, asset: exact.asset, amount: exact.amount, payTo: exact.payTo },
-    lifetime: general.maxTimeoutSeconds,
-    proof({ message, signature }, idempotencyKey) {
-      const authorization = Object.fromEntries(Object.entries(message).map(([name, value]) => [name, String(value)]))
-      // The seller compares `accepted` and the extensions with its own, so they go back as they came.
-      const payment = {
-        x402Version: 2,
-        resource: challenge.resource,
-        accepted,
-        payload: { authorization, signature },
-        extensions: withIdentifier(challenge.extensions ?? undefined, idempotencyKey),
-      }
-      return { kind: 'payment', rail: 'x402', credential: encodePaymentSignatureHeader(payment as PaymentPayload) }
-    },
-  }
+/** x402 version 2. Its quotes are those of the `exact` scheme. */
+export const x402: Wire = {
+  name: 'x402',
+  quotes: (challenge) =>
+    requirementsOf(challenge, 'exact')?.map(({ price, lifetime, envelope }) => ({
+      price,
+      lifetime,
+      payment: (signed, key) => envelope({ authorization: termsOf(signed), signature: signed.signature }, key),
+    })),
+  reason: (challenge, receipt) => failureOf(receipt) ?? challengeSchema.safeParse(challenge).data?.error ?? undefined,
+  settlement: settlementOf,
+}
+
+export function requirementsOf(json: unknown, scheme: string): Requirement[] | undefined {
+  const challenge = challengeSchema.safeParse(json).data
+  return challenge?.accepts.flatMap((accepted): Requirement[] => {
+    const general = PaymentRequirementsV2Schema.safeParse(accepted).data
+    const terms = general?.scheme === scheme && termsSchema.safeParse(accepted).data
+    if (!general || !terms) return []
+    const { extra, ...price } = terms
+    // The seller compares `accepted` and the extensions with its own, so they go back as they came.
+    const envelope = (payload: object, key: string) => ({
+      x402Version: 2,
+      resource: challenge.resource,
+      accepted,
+      payload,
+      extensions: withIdentifier(challenge.extensions ?? undefined, key),
+    })
+    const network = general.network as Network
+    return [{ price: { network, ...price }, lifetime: general.maxTimeoutSeconds, extra, envelope }]
+  })
+}
+
+export function failureOf(receipt: unknown): string | undefined {
+  return receipt === undefined ? undefined : receiptSchema.safeParse(receipt).data?.errorReason
+}
+
+export function settlementOf(receipt: unknown): Settlement | undefined {
+  if (receipt === undefined) return undefined
+  const { success, transaction, network, payer, amount, extra } = receiptSchema.safeParse(receipt).data ?? {}
+  if (!success) return undefined
+  const channel = extra?.channelState.channelId
+  if (channel === undefined) return { transaction, network, payer, amount }
+  // On a channel `amount` is what moved on chain, such as a deposit, and most calls have no transaction.
+  return { transaction: transaction || undefined, network, payer, amount: extra?.chargedAmount, channel }
 }
 
 function withIdentifier(extensions: Record<string, unknown> | undefined, key: string) {
@@ -86,21 +106,4 @@ function withIdentifier(extensions: Record<string, unknown> | undefined, key: st
   // The extension allows fewer spellings than the Idempotency-Key header does.
   const id = /^[\w-]{16,128}$/.test(key) ? key : sha256(stringToBytes(key)).slice(2)
   return { ...extensions, [identifier]: { ...declared, info: { ...declared.info, id } } }
-}
-
-function challengeOf({ headers }: Response) {
-  return challengeSchema.safeParse(decode(headers.get('payment-required'), decodePaymentRequiredHeader)).data
-}
-
-function receiptOf({ headers }: Response) {
-  const header = headers.get(receiptHeader)
-  return header ? receiptSchema.safeParse(decode(header, decodePaymentResponseHeader)).data : undefined
-}
-
-function decode(header: string | null, codec: (header: string) => unknown): unknown {
-  try {
-    return header ? codec(header) : undefined
-  } catch {
-    return undefined
-  }
 }
