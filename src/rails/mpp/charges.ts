@@ -1,10 +1,10 @@
-import { hash } from 'node:crypto'
 import type { Address } from '../../values/address.js'
 import type { Clock } from '../../values/clock.js'
 import { timeOf } from '../../values/id.js'
 import { chainIdOf, isEvm, isTempo, type Network, type Price, type Token } from '../../values/network.js'
 import { Problem } from '../../values/problem.js'
 import { lifetimeOf, type PaymentReceipt, type Quote, type Tender } from '../rail.js'
+import { checkListed, type Money, routeName } from './binding.js'
 import { decodeJson, type EncodedChallenge, encodeJson, Issuer, type MppChallenge } from './challenge.js'
 import { decodeCredential } from './credential.js'
 import type { MppMethod } from './method.js'
@@ -68,16 +68,10 @@ export class Charges {
     if (!method) throw refused('invalid_challenge', `The ${challenge.method} method is no longer taken.`)
     const price = priceIn(decodeJson(challenge.request))
     const expiresAt = Date.parse(challenge.expires)
-    const check = (money: 'promised' | 'sent') => {
-      if (route !== routeName(quote)) throw refused('invalid_challenge', 'The challenge is for another route.')
+    const check = (money: Money) => {
+      checkListed(quote, route, price, money)
       if (money === 'promised' && this.#parts.now() >= expiresAt) {
         throw refused('payment_expired', `The challenge expired at ${challenge.expires}.`)
-      }
-      const listed = quote.prices.find(
-        ({ network, asset, payTo }) => network === price.network && asset === price.asset && payTo === price.payTo,
-      )
-      if (!listed || (money === 'sent' ? price.amount < listed.amount : price.amount !== listed.amount)) {
-        throw refused('invalid_challenge', 'The challenge is for another price than this call has.')
       }
     }
     const { id, realm } = challenge
@@ -114,10 +108,6 @@ export class Charges {
 
 function priceIn({ amount, currency, recipient, methodDetails }: Request): Price<Address> {
   return { network: `eip155:${methodDetails.chainId}`, asset: currency, payTo: recipient, amount: BigInt(amount) }
-}
-
-function routeName({ memo }: Quote): string {
-  return hash('sha256', memo, 'base64url').slice(0, 22)
 }
 
 function refused(code: string, cause: string): Problem {

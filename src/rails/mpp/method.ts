@@ -2,6 +2,7 @@ import type { Address } from '../../values/address.js'
 import type { Price } from '../../values/network.js'
 import type { Quote, Tender } from '../rail.js'
 import type { Json } from '../x402/scheme.js'
+import type { Money } from './binding.js'
 
 export const railName = 'mpp'
 
@@ -19,7 +20,7 @@ export interface MppPayment {
    * Throws unless the challenge is still good for this call. It belongs in `verify`: a retry needs only the payer.
    * Money that is `sent` already outlasts its challenge, and a fall in the price.
    */
-  check(money: 'promised' | 'sent'): void
+  check(money: Money): void
 }
 
 /** One of MPP's payment methods, for the `charge` intent. */

@@ -1,6 +1,9 @@
 import type { Provision, RailParts } from '../provision.js'
-import type { Schemes } from '../x402/schemes.js'
+import { TransferRail } from './rail.js'
+import { transferSettler } from './verify.js'
 
-export async function openTransfer(_parts: RailParts, _schemes: Schemes): Promise<Provision> {
-  return {}
+/** A plain transfer, and then its hash in `X-Payment-Proof`. */
+export async function openTransfer(parts: RailParts): Promise<Provision> {
+  if (!parts.config.rails.transfer) return {}
+  return { rails: [new TransferRail(parts)], settlers: parts.stations.map(transferSettler) }
 }
