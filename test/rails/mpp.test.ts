@@ -28,6 +28,7 @@ keepsThePromises("the gateway on SQLite, paid by MPP's evm method", () =>
     {
       singleUse: true,
       receiptHeader: 'payment-receipt',
+      exchange: { service: { timeout: '2s' } },
       async buyer(chain, { url, payTo }, calls) {
         const { account } = await chain.wallet(1000n * BigInt(calls))
         const paid = { address: usdc, abi: erc20Abi, eventName: 'Transfer', args: { from: account.address, to: payTo } }
@@ -42,11 +43,28 @@ keepsThePromises("the gateway on SQLite, paid by MPP's evm method", () =>
   ),
 )
 
+test("mppx pays a gateway that settles through someone else's facilitator", async () => {
+  const facilitator = await startExchange(chain, { config: { facilitator: { payees: 'any' } } })
+  const chains = { 'eip155:84532': { facilitator: `${facilitator.url}/scrip/facilitator` } }
+  const seller = await startExchange(chain, { config: { chains } })
+  try {
+    const { account } = await chain.wallet(2000n)
+    const url = `${seller.url}/paid/a`
+    const headers = await mppPayment(account, await challengeAt(url))
+    const { reference } = Receipt.fromResponse(await fetch(url, { headers }))
+    expect((await chain.client.getTransactionReceipt({ hash: reference })).status).toBe('success')
+    expect(await verdict(fetch(url, { headers }))).toBe('402 payment_used')
+    expect(await chain.balanceOf(seller.payTo)).toBe(1000n)
+  } finally {
+    await Promise.all([seller.stop(), facilitator.stop()])
+  }
+})
+
 describe('MPP on two nodes and one PostgreSQL', () => {
   const routes = { 'GET /a': { price: '$0.001' }, 'GET /b': { price: '$0.001' } }
   let exchange: TestExchange
   beforeAll(async () => {
-    const config = { database: await createDatabase(inject('postgresUrl')) }
+    const config = { database: await createDatabase(inject('postgresUrl')), lease: '1s' }
     exchange = await startExchange(chain, { routes, offers: {}, nodes: 2, config })
   })
   afterAll(() => exchange.stop())
@@ -170,6 +188,20 @@ describe('MPP on two nodes and one PostgreSQL', () => {
       }
     })
     fc.assert(property, { seed: 1, numRuns: 500 })
+  })
+
+  test('another node settles the payment of one that stopped, and the retry gets its answer', async () => {
+    const { account, headers: paid } = await payment()
+    const headers = { ...paid, 'idempotency-key': randomUUID() }
+    const server = await another({ chains: { 'eip155:84532': { rpcUrl: chain.url, settleTimeout: '1s' } } })
+    const runs = exchange.upstream.seen.length
+    await chain.rpc('evm_setAutomine', [false])
+    const first = await verdict(fetch(`${server.url}/a`, { headers })).finally(() => server.close({ grace: 0 }))
+    await chain.rpc('evm_setAutomine', [true])
+    await chain.rpc('evm_mine')
+    expect(first).toBe('503 settlement_pending')
+    await expect.poll(() => verdict(call(headers))).toBe('200')
+    expect([await chain.balanceOf(account.address), exchange.upstream.seen.length]).toEqual([4000n, runs + 1])
   })
 
   test('with mpp off, there is no challenge and a credential is not a payment', async () => {

@@ -32,6 +32,7 @@ keepsThePromises("the gateway on SQLite, paid by MPP's tempo method", () =>
     {
       singleUse: true,
       receiptHeader: 'payment-receipt',
+      exchange: { service: { timeout: '2s' } },
       async buyer(_chain, { url }, calls) {
         const account = await chain.wallet(1000n * BigInt(calls))
         // The suite keeps a credential for longer than mppx's 25 seconds may allow.

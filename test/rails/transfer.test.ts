@@ -28,9 +28,10 @@ keepsThePromises('the gateway on SQLite, paid by plain transfers', () =>
     {
       singleUse: true,
       receiptHeader: 'x-payment-receipt',
-      exchange: { config: { rails: { transfer: true } } },
+      exchange: { service: { timeout: '2s' }, config: { rails: { transfer: true } } },
       async buyer(chain, exchange, calls) {
-        const { account, pay } = await transferrer(chain, 1000n * BigInt(calls))
+        // The suite begins by making a credential that it may never send, and here that spends the money.
+        const { account, pay } = await transferrer(chain, 1000n * BigInt(calls + 1))
         const settled = "SELECT id FROM payments WHERE payer = ? AND state = 'settled'"
         return {
           credential: async () => proofHeader(await pay(await askAt(`${exchange.url}/work`, 'POST'))),
@@ -117,8 +118,8 @@ describe('plain transfers on two nodes and one PostgreSQL', () => {
 
   test('a transfer that came before its challenge is no proof', async () => {
     const server = await another({ rails: { transfer: true } })
-    const { prove, mined, transfer } = await buyer()
-    const hash = await mined(transfer({ recipient: exchange.payTo, units: '1000' }))
+    const { prove, transfer } = await buyer()
+    const hash = await transfer({ recipient: exchange.payTo, units: '1000' })
     const asked = await askAt(`${server.url}/a`).finally(server.close)
     expect(await call(await prove(asked, hash))).toBe('402 transfer_too_early')
   })
@@ -130,11 +131,11 @@ describe('plain transfers on two nodes and one PostgreSQL', () => {
     const abi = parseAbi(['function transferWithAuthorization(address,address,uint256,uint256,uint256,bytes32,bytes)'])
     const erc20 = (functionName: string, ...args: unknown[]) =>
       encodeFunctionData({ abi: erc20Abi, functionName, args })
-    await payer.mined(payer.send(erc20('approve', spender.account.address, terms.value)))
+    await payer.send(erc20('approve', spender.account.address, terms.value))
     for (const hash of [
       await submit(chain, await signPayment(payer.account, terms)),
-      await payer.mined(payer.send(encodeFunctionData({ abi, args: [...Object.values(authorization), signature] }))),
-      await spender.mined(spender.send(erc20('transferFrom', payer.account.address, terms.to, terms.value))),
+      await payer.send(encodeFunctionData({ abi, args: [...Object.values(authorization), signature] })),
+      await spender.send(erc20('transferFrom', payer.account.address, terms.to, terms.value)),
     ]) {
       const response = await send(await payer.prove(asked, hash))
       expect([response.status, (await response.json()).detail]).toEqual([402, expect.stringContaining('own call')])
@@ -150,9 +151,7 @@ describe('plain transfers on two nodes and one PostgreSQL', () => {
       const unknown = await send(await prove(asked, toHex(randomBytes(32))), { url })
       expect([unknown.status, unknown.headers.get('retry-after')]).toEqual([409, '1'])
       const proof = await pay(asked)
-      if ((await chain.client.getTransactionConfirmations({ hash: proof.tx_hash })) === 1n) {
-        expect(await call(proof, { url })).toBe('409 transfer_pending')
-      }
+      expect(await call(proof, { url })).toBe('409 transfer_pending')
       await chain.rpc('evm_mine')
       expect(await call(proof, { url })).toBe('200')
     } finally {

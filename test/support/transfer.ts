@@ -29,9 +29,10 @@ export async function transferrer(chain: TestChain, units: bigint) {
 
   function send(data: Hex): Promise<Hex> {
     const terms = { chainId: 84532, to: usdc, data, nonce: nonce++, gas: 200_000n, maxFeePerGas: parseGwei('100') }
-    const sent = queue.then(async () =>
-      chain.client.sendRawTransaction({ serializedTransaction: await account.signTransaction(terms) }),
-    )
+    const sent = queue.then(async () => {
+      const raw = await account.signTransaction(terms)
+      return (await chain.rpc<{ transactionHash: Hex }>('eth_sendRawTransactionSync', [raw])).transactionHash
+    })
     queue = sent
     return sent
   }
@@ -39,17 +40,11 @@ export async function transferrer(chain: TestChain, units: bigint) {
   const transfer = ({ recipient, units }: Pick<Asked, 'recipient' | 'units'>) =>
     send(encodeFunctionData({ abi: erc20Abi, functionName: 'transfer', args: [recipient, BigInt(units)] }))
 
-  async function mined(sending: Promise<Hex>): Promise<Hex> {
-    const hash = await sending
-    while (!(await chain.rpc('eth_getTransactionReceipt', [hash]))) await chain.rpc('evm_mine')
-    return hash
-  }
-
   async function prove({ nonce, sign }: Asked, hash: Hex) {
     const signature = await account.signMessage({ message: sign.replace('{tx_hash}', hash) })
     return { tx_hash: hash, nonce, payer: address, signature }
   }
 
-  const pay = async (asked: Asked) => prove(asked, await mined(transfer(asked)))
-  return { account, send, transfer, mined, prove, pay }
+  const pay = async (asked: Asked) => prove(asked, await transfer(asked))
+  return { account, send, transfer, prove, pay }
 }

@@ -75,7 +75,7 @@ function isSignedBy(
   transaction: TxEnvelopeTempo.TxEnvelopeTempo,
   signature: SignatureEnvelope.SignatureEnvelope,
 ): boolean {
-  // Such a sender was recovered from this very signature.
+  // Such a sender was recovered from this very signature: only a transaction with a fee payer can name its own.
   if (signature.type === 'secp256k1') return true
   try {
     return SignatureEnvelope.verify(signature, { address, payload: TxEnvelopeTempo.getSignPayload(transaction) })
