@@ -5,7 +5,7 @@ import { generatePrivateKey, privateKeyToAccount, privateKeyToAddress } from 'vi
 import { tempoModerato } from 'viem/tempo/chains'
 import { startAnvil } from '../../src/chain/local/anvil.js'
 
-export const pathUsd: Address = '0x20C0000000000000000000000000000000000000'
+const pathUsd: Address = '0x20C0000000000000000000000000000000000000'
 export const alphaUsd: Address = '0x20C0000000000000000000000000000000000001'
 
 export type TempoChain = Awaited<ReturnType<typeof startTempoChain>>
