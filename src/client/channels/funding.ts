@@ -57,7 +57,7 @@ export async function fund(
     const response = calls.answer(call, tab, sent)
     if (sent.note.answered || !tab.channel.deposit) return { channel: toChannel(tab.channel), response }
     discard(response)
-    const detail = `${nameOf(call)} did not take the deposit: ${refusalIn(sent.delivery)}. A deposit travels with a call that succeeds. Mend the call, and open the channel again.`
+    const detail = `${nameOf(call)} did not take the deposit: ${refusalIn(sent.delivery)}. It is taken only with a call that succeeds. Mend the call or the deposit, and open the channel again.`
     throw new Problem(402, 'deposit_refused', detail, { channel: channel.id })
   })
 }
