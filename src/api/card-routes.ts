@@ -1,8 +1,8 @@
 import type { Context } from 'hono'
 import { Bookkeeper } from '../exchange/cards/bookkeeper.js'
 import { collect } from '../exchange/cards/collect.js'
-import { digestOf } from '../exchange/cards/secret.js'
 import { listCheckout, startCheckout } from '../exchange/cards/start.js'
+import { hashKey } from '../exchange/keys.js'
 import type { Checkout } from '../ledger/card-checkout.js'
 import { Checkouts } from '../ledger/card-checkouts.js'
 import { openStripe, StripeFailure } from '../rails/card/stripe.js'
@@ -58,7 +58,7 @@ export async function cardRoutes(api: Api, { exchange, counter, metrics }: ApiPa
   }
 
   async function handOver({ response }: Visit, id: string, secret: string) {
-    const checkout = await checkouts.find('digest', digestOf(secret))
+    const checkout = await checkouts.find('digest', hashKey(secret))
     if (checkout?.id !== id) throw checkoutNotFound()
     const collected = await collect(exchange, await latest(checkout), secret)
     // If this write fails, the charge stays listed as owed.

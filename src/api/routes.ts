@@ -4,10 +4,14 @@ import type { Visit } from '../transports/http/counter.js'
 import { Problem } from '../values/problem.js'
 import type { Api, ApiParts } from './api.js'
 import { cardRoutes } from './card-routes.js'
+import { chargeRoutes } from './charge-routes.js'
+import { delegationRoutes } from './delegation/index.js'
 import { discoveryRoutes } from './discovery-routes.js'
 import { documentRoutes } from './document-routes.js'
 import { facilitatorRoutes } from './facilitator-routes.js'
 import { instrumentRoutes } from './instrument-routes.js'
+import { loginRoutes } from './login/index.js'
+import { marketRoutes } from './market/index.js'
 import { offerRoutes } from './offer-routes.js'
 import { statusRoutes } from './status-routes.js'
 import { tokenRoutes } from './token-routes.js'
@@ -25,8 +29,12 @@ const groups = [
   voucherRoutes,
   documentRoutes,
   tokenRoutes,
+  chargeRoutes,
   facilitatorRoutes,
   cardRoutes,
+  loginRoutes,
+  delegationRoutes,
+  marketRoutes,
 ]
 
 /**

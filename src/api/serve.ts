@@ -1,9 +1,14 @@
+import { once } from 'node:events'
+import type { RequestListener } from 'node:http'
 import type { Config } from '../config/config.js'
 import { openExchange } from '../exchange/open.js'
 import { Gateway } from '../transports/gateway/gateway.js'
-import { Counter, type Outcome } from '../transports/http/counter.js'
+import { Counter, type Outcome, type Visit } from '../transports/http/counter.js'
+import { localOutlet } from '../transports/outlet/local.js'
+import type { Outlet } from '../transports/outlet/outlet.js'
 import type { Clock } from '../values/clock.js'
 import type { Log } from '../values/log.js'
+import { Problem } from '../values/problem.js'
 import { listen } from './listener.js'
 import { createLog } from './logging.js'
 import { Metrics } from './metrics.js'
@@ -17,10 +22,14 @@ export interface ServeOptions {
   /** A pino logger fits. By default, JSON lines on standard error. */
   readonly log?: Log
   readonly now?: Clock
+  /** A program's own server, such as an Express app, for the requests that match no route. It charges at the outlet. */
+  readonly app?: (outlet: Outlet) => RequestListener | Promise<RequestListener>
 }
 
 export interface Server {
   readonly url: string
+  /** Where code in this process charges for its own work. Middleware takes it, or the server itself, as `exchange`. */
+  readonly outlet: Outlet
   /** Finishes the calls and settlements in flight, for up to `grace` milliseconds (default 25,000), and stops. */
   close(options?: { grace?: number }): Promise<void>
 }
@@ -47,6 +56,8 @@ export async function serve(config: Config, options: ServeOptions = {}): Promise
     throw error
   }
   const api = await ownRoutes({ exchange, counter, metrics, adminToken: secrets.adminToken }).catch(abandon)
+  const outlet = localOutlet({ exchange, counter })
+  const app = await (async () => options.app?.(outlet))().catch(abandon)
 
   const listener = await listen(config, async (request, response, refusal) => {
     const visit = counter.visit(request, response)
@@ -58,7 +69,8 @@ export async function serve(config: Config, options: ServeOptions = {}): Promise
         await (api.owns(request) ? api.handle(visit) : gateway.handle(visit))
       }
     } catch (error) {
-      await counter.refuse(visit, error)
+      const unlisted = error instanceof Problem && error.code === 'route_not_found' && !api.owns(request)
+      await (app && unlisted ? handOver(app, visit) : counter.refuse(visit, error))
     }
   }).catch(abandon)
 
@@ -73,11 +85,25 @@ export async function serve(config: Config, options: ServeOptions = {}): Promise
   }
   return {
     url: listener.url,
+    outlet,
     close({ grace = 25_000 } = {}) {
       closed ??= close(grace)
       return closed
     },
   }
+}
+
+/** Resolves once the answer has ended, so that a shutdown waits for it. */
+async function handOver(app: RequestListener, { request, response }: Visit): Promise<void> {
+  const closed = once(response, 'close').catch(() => {})
+  if (request.headers.expect && request.httpVersion !== '1.0') response.writeContinue()
+  try {
+    await app(request, response)
+  } catch (error) {
+    process.emitWarning(error instanceof Error ? error : String(error))
+    response.destroy()
+  }
+  await closed
 }
 
 /** The route's pattern stands for the URL, which may hold a buyer's secrets. */

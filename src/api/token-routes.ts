@@ -1,21 +1,18 @@
 import { hash } from 'node:crypto'
 import type { Context } from 'hono'
 import { z } from 'zod'
-import type { Answer } from '../exchange/call.js'
-import { callerGone } from '../exchange/charge.js'
 import { Delivery } from '../exchange/delivery.js'
 import type { DirectRequest } from '../exchange/tokens/direct-call.js'
 import { Issuer } from '../exchange/tokens/issuer.js'
-import { elsewhere, RemoteCharges } from '../exchange/tokens/remote-charges.js'
+import { RemoteCharges } from '../exchange/tokens/remote-charges.js'
 import type { Visit } from '../transports/http/counter.js'
 import { readIdempotencyKey } from '../transports/http/credentials.js'
-import { RequestBody } from '../transports/http/request-body.js'
+import { answerOf, isGone } from '../transports/outlet/report.js'
 import { Directory } from '../transports/tokens/directory.js'
-import { keptHeaders, type Redemption, type Verdict } from '../transports/tokens/wire.js'
-import { parseJson } from '../values/json.js'
-import { moneyIn } from '../values/money.js'
-import { InputError, Problem } from '../values/problem.js'
+import { keptHeaders, type Redemption, type WireVerdict } from '../transports/tokens/wire.js'
+import { Problem } from '../values/problem.js'
 import { type Api, type ApiParts, answered, ownBodyLimit } from './api.js'
+import { parseBody, readJson } from './json-body.js'
 
 const wanted = z.strictObject({
   method: z
@@ -52,7 +49,7 @@ const report = z.union([
       .regex(/^\d{1,78}$/)
       .transform(BigInt)
       .optional(),
-    cost: z.string().transform(moneyIn).optional(),
+    cost: z.string().optional(),
     gone: z.boolean().default(false),
     headers: headers.optional(),
     body: body.optional(),
@@ -63,14 +60,6 @@ const ending = z.strictObject({
   outcome: z.enum(['flowing', 'delivered', 'left', 'lost']),
   answer: z.strictObject({ status: z.int().min(200).max(399), headers, body }).optional(),
 })
-
-const failures = {
-  timeout: () =>
-    new Problem(504, 'upstream_timeout', 'The service did not answer in time. Nothing was charged: retry.'),
-  broken: () =>
-    new Problem(502, 'upstream_unreachable', 'The service gave no whole answer. Nothing was charged: retry.'),
-  gone: callerGone,
-}
 
 /** The verifier: tokens for buyers, and the steps by which an API charges for one. */
 export function tokenRoutes(api: Api, { exchange, counter }: ApiParts): void {
@@ -102,7 +91,7 @@ export function tokenRoutes(api: Api, { exchange, counter }: ApiParts): void {
   api.post('/v1/tokens', async (context) => {
     const visit = context.env
     const call = counter.call(visit, ownBodyLimit)
-    const { method, url, bodySha256 } = parse(wanted, await call.body.read())
+    const { method, url, bodySha256 } = parseBody(wanted, await call.body.read())
     const found = directory.find(method, new URL(url))
     try {
       const barred = call.proofs.some(({ kind }) => kind === 'payment') && throttle.check('failure', visit.client)
@@ -118,7 +107,7 @@ export function tokenRoutes(api: Api, { exchange, counter }: ApiParts): void {
   })
 
   api.post('/v1/tokens/redeem', async (context) => {
-    const { token, idempotencyKey: sent } = await read(context.env, redemption, ownBodyLimit)
+    const { token, idempotencyKey: sent } = await readJson(context.env, redemption, ownBodyLimit)
     const ticket = await issuer.read(token)
     return forBuyer(context, ticket.request, async (visit) => {
       const barred = throttle.check('failure', visit.client)
@@ -154,48 +143,22 @@ export function tokenRoutes(api: Api, { exchange, counter }: ApiParts): void {
   }
 
   api.post('/v1/tokens/report', async (context) => {
-    const told = await read(context.env, report, answerLimit)
+    const told = await readJson(context.env, report, answerLimit)
     const held = charges.working.read(told.handle)
     const { request, basis } = held.state
     return forBuyer(context, request, async (visit) => {
-      const gone = 'failure' in told ? told.failure === 'gone' : told.gone
-      const caller = { gone: gone || visit.reply.gone, onGone() {} }
-      const { delivery, handle } = await charges.finish(held, caller, async (): Promise<Answer> => {
-        if ('failure' in told) throw failures[told.failure]()
-        return {
-          status: told.status,
-          headers: told.headers ?? {},
-          body: told.body ?? elsewhere,
-          cost: told.creditsUsed,
-          price: told.cost,
-        }
-      })
+      const caller = { gone: isGone(told) || visit.reply.gone, onGone() {} }
+      const { delivery, handle } = await charges.finish(held, caller, async () => answerOf(told))
       tally(visit, request, delivery, 'hold' in basis && basis.hold.payment !== undefined)
-      return context.json({ headers: await counter.headersOf(delivery, request.url), handle } satisfies Verdict)
+      return context.json({ headers: await counter.headersOf(delivery, request.url), handle } satisfies WireVerdict)
     })
   })
 
   api.post('/v1/tokens/end', async (context) => {
-    const { handle, outcome, answer } = await read(context.env, ending, answerLimit)
+    const { handle, outcome, answer } = await readJson(context.env, ending, answerLimit)
     const leaving = charges.leaving.read(handle)
     if (outcome === 'flowing') return context.json({ handle: await charges.extend(leaving) })
     await charges.end(leaving, context.env.reply, outcome, answer)
     return context.json({})
   })
-}
-
-async function read<Message>({ request, response }: Visit, schema: z.ZodType<Message>, limit: number) {
-  return parse(schema, await new RequestBody(request, response, limit).read())
-}
-
-function parse<Message>(schema: z.ZodType<Message>, bytes: Buffer): Message {
-  try {
-    const result = schema.safeParse(parseJson(new TextDecoder().decode(bytes)))
-    if (result.success) return result.data
-    throw new InputError(result.error.issues.map(({ path, message }) => [...path, message].join(' ')).join('; '))
-  } catch (error) {
-    if (!(error instanceof InputError)) throw error
-    const remedy = 'Send the JSON that docs/verifier.md gives for this route.'
-    throw new Problem(400, 'malformed_request', `The body cannot be read: ${error.message}. ${remedy}`)
-  }
 }

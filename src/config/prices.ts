@@ -1,7 +1,9 @@
-import { isPayableIn, type Money, toUnits } from '../values/money.js'
-import type { Price } from '../values/network.js'
+import { type Account, isAddress } from '../values/address.js'
+import { isPayableIn, type Money, parseMoney, toUnits } from '../values/money.js'
+import type { Price, Token } from '../values/network.js'
 import { InputError } from '../values/problem.js'
 import type { Market, Till } from './chains.js'
+import { type Config, tokensOf } from './config.js'
 import type { Draft } from './draft.js'
 import type { Path } from './tree.js'
 
@@ -24,24 +26,58 @@ export function readPrices(draft: Draft, path: Path, typed: TypedPrice | undefin
       draft.attempt(path, () => tills.map((till) => unitsOf(draft, till, amount)))
     }
   }
-  return tills.flatMap((till) => {
-    const { network, address: asset, payTo, symbol, decimals } = till
-    const fitting = amounts.filter((amount) => isPayableIn(amount, till))
-    // A token's own price comes before one in dollars.
-    const money = fitting.find(({ currency }) => currency !== 'USD') ?? fitting[0]
-    const price = draft.attempt(path, (): Price | undefined => {
-      if (fitting.filter(({ currency }) => currency === money?.currency).length > 1) {
-        throw new InputError(`it has two prices in ${symbol}: keep one`)
-      }
-      if (!money || !payTo) return undefined
-      const amount = unitsOf(draft, till, money)
-      if (!least) return { network, asset, amount, payTo }
-      const min = least.digits === 0n ? 0n : unitsOf(draft, till, least)
-      if (min > amount) throw new InputError('min is more than max: swap them')
-      return { network, asset, amount, payTo, meter: { min, symbol, decimals } }
-    })
-    return price ?? []
+  return tills.flatMap(({ payTo, ...till }) => {
+    const price = () =>
+      payTo ? priceIn({ ...till, payTo }, amounts, least, (money) => unitsOf(draft, till, money)) : undefined
+    return draft.attempt(path, price) ?? []
   })
+}
+
+/**
+ * The prices for what a program names at run time, as `scrip.yaml` would have them. Another payee than the config's
+ * is paid only on EVM networks.
+ */
+export function pricesIn(
+  config: Config,
+  typed: string | readonly string[] | { readonly min?: string | undefined; readonly max: string },
+  payTo: Account = config.payTo,
+): Price[] {
+  const range = typeof typed === 'object' && 'max' in typed ? typed : undefined
+  const amounts = (range ? [range.max] : [typed].flat()).map((text) => parseMoney(String(text)))
+  const least = range && parseMoney(range.min ?? '0')
+  const tokens = tokensOf(config).flatMap((token) => {
+    if (isAddress(token.address)) return { ...token, payTo }
+    return payTo === config.payTo ? token : []
+  })
+  const symbols = [...new Set(tokens.map(({ symbol }) => symbol))]
+  for (const amount of amounts) {
+    if (amount.digits === 0n) throw new InputError('a price cannot be zero')
+    if (!tokens.some((token) => isPayableIn(amount, token)) || (!amount.currency && symbols.length > 1)) {
+      throw new InputError(`write it in dollars or in one of ${symbols.join(', ')}`)
+    }
+  }
+  return tokens.flatMap((token) => priceIn(token, amounts, least, (money) => toUnits(money, token)) ?? [])
+}
+
+function priceIn(
+  token: Token & Pick<Price, 'network' | 'payTo'>,
+  amounts: readonly Money[],
+  least: Money | undefined,
+  units: (money: Money) => bigint,
+): Price | undefined {
+  const { network, address: asset, payTo, symbol, decimals } = token
+  const fitting = amounts.filter((amount) => isPayableIn(amount, token))
+  // A token's own price comes before one in dollars.
+  const money = fitting.find(({ currency }) => currency !== 'USD') ?? fitting[0]
+  if (!money) return undefined
+  if (fitting.filter(({ currency }) => currency === money.currency).length > 1) {
+    throw new InputError(`it has two prices in ${symbol}: keep one`)
+  }
+  const amount = units(money)
+  if (!least) return { network, asset, amount, payTo }
+  const min = least.digits === 0n ? 0n : units(least)
+  if (min > amount) throw new InputError('min is more than max: swap them')
+  return { network, asset, amount, payTo, meter: { min, symbol, decimals } }
 }
 
 export function unitsOf(

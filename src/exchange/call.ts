@@ -9,6 +9,8 @@ export interface Call {
   readonly method: string
   /** Where the buyer sent it, with its query. */
   readonly url: string
+  /** Set when a seller reports the call, whose answers must never pass for another seller's or the gateway's. */
+  readonly realm?: string | undefined
   readonly proofs: readonly Proof[]
   readonly idempotencyKey: string | undefined
   /** The network address that it came from. */

@@ -20,7 +20,7 @@ export function mintKey(voucher: string, now: number, terms: KeyTerms = {}): { s
 }
 
 /** A key has 192 random bits, so a fast hash is enough. */
-function hashKey(secret: string): string {
+export function hashKey(secret: string): string {
   return hash('sha256', secret, 'base64url')
 }
 

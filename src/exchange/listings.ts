@@ -34,6 +34,8 @@ export interface Listing<C extends RouteCapability | VoucherCapability = RouteCa
   readonly deferred: boolean
   /** How long a buyer who has paid for a URL may have it again by signing in. */
   readonly signIn?: number | undefined
+  /** A digest of the one request that it was made for, if a payment is good for no other. */
+  readonly binding?: string | undefined
   /** The longest that the work may take, in milliseconds. */
   readonly workTime: number
 }

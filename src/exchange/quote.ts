@@ -4,13 +4,16 @@ import type { Call } from './call.js'
 import type { Listing } from './listings.js'
 
 /** What the rails are told of a call. */
-export function quoteOf({ memo, description, prices, workTime, signIn: duration }: Listing, call: Call): Quote {
+export function quoteOf(
+  { memo, description, prices, workTime, signIn: duration, binding }: Listing,
+  call: Call,
+): Quote {
   const { method, url } = call
   const signIn = duration === undefined ? undefined : { duration, resource: requestName(call) }
-  return { method, url, memo, description, prices, workTime, signIn, body: () => call.body.read() }
+  return { method, url, memo: binding ? `${memo} ${binding}` : memo, description, prices, workTime, signIn, binding }
 }
 
 /** Names a request's method, path and query. It leaves out the origin, since a retry may go to another node. */
-export function requestName({ method, url }: Pick<Call, 'method' | 'url'>): string {
-  return hash('sha256', `${method} ${url.slice(url.indexOf('/', 'https://'.length))}`, 'base64url')
+export function requestName({ method, url, realm = '' }: Pick<Call, 'method' | 'url' | 'realm'>): string {
+  return hash('sha256', `${method} ${realm}${url.slice(url.indexOf('/', 'https://'.length))}`, 'base64url')
 }

@@ -42,8 +42,9 @@ export class Seal {
     this.#key = deriveKey(secret, 'answers')
   }
 
-  close(retryKey: string, { status, headers, cost, body }: WholeAnswer): Buffer {
-    return encrypt(this.#keyFor(retryKey), `${JSON.stringify({ status, headers, cost: cost?.toString() })}\n`, body)
+  close(retryKey: string, { status, headers, cost, price, body }: WholeAnswer): Buffer {
+    const head = { status, headers, cost: cost?.toString(), price: price && { ...price, digits: String(price.digits) } }
+    return encrypt(this.#keyFor(retryKey), `${JSON.stringify(head)}\n`, body)
   }
 
   /** Nothing when it was sealed under another secret. */
@@ -51,8 +52,9 @@ export class Seal {
     const plain = decrypt(this.#keyFor(retryKey), sealed)
     if (!plain) return undefined
     const end = plain.indexOf('\n')
-    const { status, headers, cost } = JSON.parse(plain.toString('utf8', 0, end))
-    return { status, headers, cost: cost === undefined ? undefined : BigInt(cost), body: plain.subarray(end + 1) }
+    const { status, headers, cost, price } = JSON.parse(plain.toString('utf8', 0, end))
+    const costs = { cost: cost && BigInt(cost), price: price && { ...price, digits: BigInt(price.digits) } }
+    return { status, headers, ...costs, body: plain.subarray(end + 1) }
   }
 
   #keyFor(retryKey: string): Buffer {

@@ -6,10 +6,13 @@ import { documents } from './migrations/3-documents.js'
 import { rails } from './migrations/4-rails.js'
 import { channels } from './migrations/5-channels.js'
 import { cards } from './migrations/6-cards.js'
+import { market } from './migrations/7-market.js'
+import { delegations } from './migrations/8-delegations.js'
+import { oauth } from './migrations/9-oauth.js'
 import { dialects, type Migration } from './migrations/migration.js'
 
 /** Version N of a ledger has had the first N applied. A released migration is never edited: add another. */
-const migrations: readonly Migration[] = [core, registry, documents, rails, channels, cards]
+const migrations: readonly Migration[] = [core, registry, documents, rails, channels, cards, market, delegations, oauth]
 
 /** Brings a ledger up to date, in one transaction. Nodes that start together take turns, and the first does it. */
 export async function migrate(engine: Engine, now: number): Promise<void> {

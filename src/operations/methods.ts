@@ -1,6 +1,8 @@
 import type { Chain } from '../chain/chain.js'
 import type { TransactionReceipt } from '../chain/logs.js'
+import { depositMethod } from '../ledger/channel-steps.js'
 import type { Payment } from '../ledger/payments.js'
+import { method as card } from '../rails/card/terms.js'
 import { method as eip3009, orderOf as eip3009Order } from '../rails/eip3009/order.js'
 import type { Fate, OrderOf } from '../rails/evm/order.js'
 import { method as remote } from '../rails/remote/pursuit.js'
@@ -11,6 +13,7 @@ import { pause } from '../values/clock.js'
 import { InputError } from '../values/problem.js'
 import type { Discrepancy } from './audit/report.js'
 import { checkSolana } from './audit/solana.js'
+import { checkCards } from './cards.js'
 import { nodeFailed } from './networks.js'
 import type { Tool } from './tool.js'
 
@@ -34,8 +37,10 @@ const methods: Readonly<Record<string, () => Method | Promise<Method>>> = {
   [eip3009]: () => ({ shows: ({ logs }, transfer) => eip3009Order(transfer).paidIn(logs), orderOf: eip3009Order }),
   [remote]: () => ({ shows: ({ logs }, transfer) => paidThrough(logs, transfer) }),
   [solana]: () => ({ check: checkSolana }),
+  [card]: () => ({ check: checkCards }),
   // The audit holds each channel as a whole to the chain.
   channel: () => ({}),
+  [depositMethod]: () => ({}),
   // Nothing moves.
   'sign-in': () => ({}),
 }

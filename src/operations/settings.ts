@@ -52,6 +52,11 @@ export async function readSettings(file: string, env: Environment = process.env)
       market ??= readChains()
       return market.chains
     },
+    get cards() {
+      const cards = draftOf(entries).read(fileSchema.shape.cards, ['cards'])
+      if (faults.any) throw faults.toError()
+      return cards
+    },
     get solana() {
       market ??= readChains()
       return market.solana

@@ -5,7 +5,7 @@ import type { Clock } from '../values/clock.js'
 import type { Log } from '../values/log.js'
 
 /** The part of a config that operations use. */
-export type Settings = Pick<Config, 'database' | 'lease' | 'keepAnswers' | 'chains' | 'solana'>
+export type Settings = Pick<Config, 'database' | 'lease' | 'keepAnswers' | 'chains' | 'solana' | 'cards'>
 
 export interface ToolOptions {
   readonly now?: Clock | undefined

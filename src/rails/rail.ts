@@ -33,7 +33,7 @@ export interface Quote {
   readonly method: string
   /** As the buyer wrote it. A retry may reach another node, under another origin. */
   readonly url: string
-  /** How the books name the route or offer. */
+  /** Names what is sold: the route or offer, and the request if that is bound. */
   readonly memo: string
   readonly description: string | undefined
   readonly prices: readonly Price[]
@@ -41,8 +41,8 @@ export interface Quote {
   readonly workTime: number
   /** How long having paid for this resource is remembered, and its name in the ledger. */
   readonly signIn: { readonly duration: number; readonly resource: string } | undefined
-  /** Reads the request's body whole. The work can still use it afterwards. */
-  body(): Promise<Buffer>
+  /** A digest of the request, when a payment is good only for the one that was quoted. */
+  readonly binding: string | undefined
 }
 
 /** One rail's part of a 402. */

@@ -30,7 +30,7 @@ import { officialSolana } from '../support/solana.js'
 import { startSolanaSeller } from '../support/solana-seller.js'
 import { decodeHeader, officialFetch, officialPayment, usdc } from '../support/x402.js'
 
-const routes = { 'ANY /kept/*': { price: '$0.001', signIn: '1d' }, 'GET /paid/*': '$0.001' }
+const routes = { 'GET /kept/*': { price: '$0.001', signIn: '1d' }, 'GET /paid/*': '$0.001' }
 const rails = { signedOffers: true }
 let chain: TestChain
 let exchange: TestExchange

@@ -4,9 +4,9 @@ import type { Voucher } from '../../ledger/vouchers.js'
 import { payerOf } from '../../rails/card/terms.js'
 import { Problem } from '../../values/problem.js'
 import type { Exchange } from '../exchange.js'
-import { mintKey } from '../keys.js'
+import { hashKey, mintKey } from '../keys.js'
 import { beingBooked } from './bookkeeper.js'
-import { digestOf, keyOf } from './secret.js'
+import { keyOf } from './secret.js'
 
 export interface Collected {
   readonly payment: string
@@ -63,7 +63,7 @@ export async function collect(exchange: Exchange, checkout: Checkout, secret: st
 async function liveKey({ ledger, now }: Exchange, checkout: Checkout, voucher: Voucher, secret: string) {
   for (let generation = 0; generation < mostGenerations; generation++) {
     const key = keyOf(secret, generation)
-    const hash = digestOf(key)
+    const hash = hashKey(key)
     if ((await ledger.vouchers.bearer(hash))?.key.revokedAt !== undefined) continue
     const record = { ...mintKey(voucher.id, now()).key, hash }
     const kept = await new Checkouts(ledger.store).keepKey(record, checkout.terms.holder ?? payerOf(checkout))

@@ -12,8 +12,9 @@ import { identify } from '../buyer.js'
 import type { Call } from '../call.js'
 import { examine } from '../examine.js'
 import type { Exchange } from '../exchange.js'
+import { hashKey } from '../keys.js'
 import { listOffer } from '../listings.js'
-import { digestOf, newSecret } from './secret.js'
+import { newSecret } from './secret.js'
 
 interface Order {
   readonly offer: OfferConfig
@@ -53,7 +54,7 @@ export async function startCheckout(exchange: Exchange, stripe: StripeAccount, o
   const checkouts = new Checkouts(exchange.ledger.store)
   const [id, secret] = [newId('chk', exchange.now()), newSecret()]
   const sale = { id, cents: order.cents, terms }
-  await checkouts.open({ ...sale, digest: digestOf(secret), network: stripe.network }, finding.uses ?? [])
+  await checkouts.open({ ...sale, digest: hashKey(secret), network: stripe.network }, finding.uses ?? [])
   const session = await stripe.createSession({ ...sale, successUrl: order.successUrl(id) }).catch(async (error) => {
     await checkouts.giveUp(id)
     throw error

@@ -4,8 +4,11 @@ import { Charges } from '../../ledger/charges.js'
 import { creditUnit, type Entry } from '../../ledger/journal.js'
 import type { PaymentRecord } from '../../ledger/payments.js'
 import { type Bought, chargeInFlight, Refunds } from '../../ledger/refunds.js'
+import { refundCardPayment } from '../../rails/card/returns.js'
+import { method as card } from '../../rails/card/terms.js'
 import { chainIdOf, type Network } from '../../values/network.js'
 import { InputError, Problem } from '../../values/problem.js'
+import { cardParts } from '../cards.js'
 import { knownFate, methodOf, type Transfer } from '../methods.js'
 import { Networks } from '../networks.js'
 import type { Tool } from '../tool.js'
@@ -86,6 +89,7 @@ export class Cashier {
   async #repay(bought: Bought, payment: PaymentRecord): Promise<Plan> {
     const { id, network, asset, payer: buyer, amount } = payment
     const terms = { id, buyer, unit: `${network}/${asset}`, amount, voucher: bought.voucher }
+    if (payment.method === card) return this.#repayCard(bought, terms)
     const { wallet, transaction } = (await this.refunds.get(id)) ?? {}
     if (transaction) return { carryOut: async () => ({ ...terms, outcome: 'already_refunded', wallet, transaction }) }
     if (chainIdOf(network) === undefined) throw notRefundable(id, `on ${network}`)
@@ -102,6 +106,18 @@ export class Cashier {
       carryOut: async () => {
         const { sent, ...repaid } = await this.#networks.on(network, () => run.finish())
         return { ...terms, outcome: sent ? 'refunded' : 'already_refunded', ...repaid }
+      },
+    }
+  }
+
+  async #repayCard(bought: Bought, terms: Omit<Refund, 'outcome'>): Promise<Plan> {
+    const parts = await cardParts(this.#tool)
+    return {
+      ends: bought,
+      carryOut: async () => {
+        await this.refunds.withdrawAnswer(bought)
+        const { already, ...repaid } = await refundCardPayment(parts, bought.id)
+        return { ...terms, ...repaid, outcome: already ? 'already_refunded' : 'refunded' }
       },
     }
   }

@@ -6,7 +6,12 @@ const payload = z.record(z.string(), z.unknown())
 const identifier = z.string().regex(/^[\w-]{16,128}$/, 'must be 16 to 128 letters, digits, hyphens or underscores')
 
 export const envelopeSchema = z.object({
-  accepted: z.object({ scheme: name, network: name, asset: name }),
+  accepted: z.object({
+    scheme: name,
+    network: name,
+    asset: name,
+    extra: z.object({ requestHash: z.unknown().optional() }).nullish(),
+  }),
   payload,
   extensions: z
     .looseObject({

@@ -10,12 +10,16 @@ export class Schemes {
   constructor(readonly all: readonly Scheme[]) {}
 
   /** Every way to pay some prices, as x402 v2 lists them. A client takes the first that it can pay. */
-  accepts(quote: Pick<Quote, 'prices' | 'workTime'>, refusal?: Problem): PaymentRequirements[] {
+  accepts(
+    quote: Pick<Quote, 'prices' | 'workTime'> & Partial<Pick<Quote, 'binding'>>,
+    refusal?: Problem,
+  ): PaymentRequirements[] {
     const maxTimeoutSeconds = lifetimeOf(quote)
     return quote.prices.flatMap((price) => {
       const { network, asset, amount, payTo } = price
       return this.#on(price).flatMap((scheme) => {
-        const extra = scheme.terms(price, refusal)
+        const terms = scheme.terms(price, refusal)
+        const extra = terms && quote.binding ? { ...terms, requestHash: quote.binding } : terms
         return extra
           ? { scheme: scheme.name, network, amount: String(amount), asset, payTo, maxTimeoutSeconds, extra }
           : []

@@ -1,5 +1,6 @@
 import type { PaymentRequired, SettleResponse } from '@x402/core/types'
 import type { Network } from '../../values/network.js'
+import { Problem } from '../../values/problem.js'
 import type { PaymentReceipt, Rail } from '../rail.js'
 import { decodeEnvelope, encodeHeader } from './payload.js'
 import { reasonOf } from './reasons.js'
@@ -38,7 +39,9 @@ export function x402(schemes: Schemes, additions: readonly Extension[]): Rail {
       const { accepted, payload, extensions } = decodeEnvelope(credential)
       const payment = { rail: name, scheme: accepted.scheme, payload, extensions: extensions ?? {} }
       const tender = await schemes.open(payment, priceFor(accepted, quote.prices), quote)
-      return { ...tender, retryKey: extensions?.['payment-identifier']?.info?.id }
+      const quoted = accepted.extra?.requestHash
+      const verify = quoted === undefined || quoted === quote.binding ? tender.verify : wrongRequest
+      return { ...tender, verify, retryKey: extensions?.['payment-identifier']?.info?.id }
     },
 
     async challenge(quote, refusal) {
@@ -59,6 +62,10 @@ export function x402(schemes: Schemes, additions: readonly Extension[]): Rail {
       return { 'payment-response': encodeHeader({ ...settleResponse(receipt), ...added }) }
     },
   }
+}
+
+async function wrongRequest(): Promise<never> {
+  throw new Problem(402, 'wrong_request', 'The payment answers the challenge of another request. Pay this one.')
 }
 
 export function settleResponse({ payment }: PaymentReceipt): SettleResponse {

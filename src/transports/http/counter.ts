@@ -15,15 +15,20 @@ import { Reply } from './reply.js'
 import { RequestBody } from './request-body.js'
 import { Throttle } from './throttle.js'
 
-/** One HTTP request and its response. */
-export interface Visit {
-  readonly request: IncomingMessage
-  readonly response: ServerResponse
-  readonly reply: Reply
+/** Whose request it is, wherever it arrived. */
+export interface Party {
+  readonly request: Pick<IncomingMessage, 'headers'>
   readonly client: string
   readonly startedAt: number
   /** An API sent it about a buyer's token, and `client` is that buyer. */
   readonly relayed?: boolean
+}
+
+/** One HTTP request and its response. */
+export interface Visit extends Party {
+  readonly request: IncomingMessage
+  readonly response: ServerResponse
+  readonly reply: Reply
 }
 
 export interface HttpCall extends Call {
@@ -133,7 +138,7 @@ export class Counter {
   }
 
   /** Counts an answered call, for the limit on unpaid requests and for logs and metrics. */
-  tally(visit: Visit, listing: Listing | undefined, { answer, receipt, replayed }: Delivery, paying: boolean): void {
+  tally(visit: Party, listing: Listing | undefined, { answer, receipt, replayed }: Delivery, paying: boolean): void {
     if (paying && !receipt) void this.throttle.count('failure', visit.client)
     else if (paying && !replayed) this.throttle.paid(visit.client)
     const code = receipt ? (replayed ? 'replayed' : 'charged') : answer.status < 400 ? 'free' : 'upstream_error'
@@ -142,6 +147,12 @@ export class Counter {
 
   /** Answers with a problem document, and with whatever the client needs to try again. */
   async refuse(visit: Visit, error: unknown, listing?: Listing, call?: Call): Promise<void> {
+    const { problem, headers } = await this.decline(visit, error, listing, call)
+    visit.reply.problem(problem, this.cors.allow(visit.request.headers, headers))
+  }
+
+  /** Words and counts a refusal, and leaves sending it to the caller. */
+  async decline(visit: Party, error: unknown, listing?: Listing, call?: Call) {
     const { rails, challenges } = this.#exchange
     let problem = error instanceof Problem ? error : this.#fault(error)
     if (problem.status < 500 && !blameless.test(problem.code) && !(listing && isFree(listing))) {
@@ -168,11 +179,11 @@ export class Counter {
         challenge: problem.extra.challenge ?? challenges.issue(),
       })
     }
-    visit.reply.problem(problem, this.cors.allow(visit.request.headers, headers))
     this.#ended(visit, listing, problem.status, problem.code)
+    return { problem, headers }
   }
 
-  #ended(visit: Visit, listing: Listing | undefined, status: number, code: string, receipt?: Receipt): void {
+  #ended(visit: Party, listing: Listing | undefined, status: number, code: string, receipt?: Receipt): void {
     this.#observe({ memo: listing?.memo, status, code, receipt, seconds: (performance.now() - visit.startedAt) / 1000 })
   }
 

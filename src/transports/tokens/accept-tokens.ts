@@ -1,11 +1,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { audienceOf, bindingOf, tokenHeader } from '../../exchange/tokens/binding.js'
 import { InputError, Problem } from '../../values/problem.js'
+import type { Leave } from '../outlet/outlet.js'
+import { closingOf, PaidAnswer, sendWhole } from '../outlet/paid-answer.js'
+import { problemReply } from '../outlet/reply.js'
 import { bodyHash } from './body-hash.js'
 import { ExchangeLink } from './exchange-link.js'
-import type { Head } from './held-response.js'
-import { closingOf, PaidAnswer, problemAnswer } from './paid-answer.js'
-import type { Leave, Redemption } from './wire.js'
 
 export interface TokenOptions {
   /** The exchange's URL, as this API reaches it. */
@@ -38,7 +38,7 @@ export function acceptTokens(options: TokenOptions): TokenMiddleware {
   const audience = audienceOf(urlOf('audience', options.audience))
   const link = new ExchangeLink(exchange)
 
-  async function redeem(request: IncomingMessage & { originalUrl?: string }): Promise<Redemption> {
+  async function redeem(request: IncomingMessage & { originalUrl?: string }) {
     const { [tokenHeader]: token, 'idempotency-key': idempotencyKey } = request.headers
     if (typeof token !== 'string') {
       const tokens = new URL('/scrip/v1/tokens', exchange).href
@@ -52,22 +52,22 @@ export function acceptTokens(options: TokenOptions): TokenMiddleware {
       const what = elsewhere ? `${claims.method} ${claims.path}` : 'another query or body'
       throw new Problem(403, 'token_mismatch', `The token is for ${what}. Send the request that it was issued for.`)
     }
-    return link.post('redeem', { token, idempotencyKey })
+    return link.redeem(token, idempotencyKey)
   }
 
   return async (request, response, next) => {
     const closing = closingOf(response)
-    let redemption: Redemption
+    let redemption: Awaited<ReturnType<typeof redeem>>
     try {
       redemption = await redeem(request)
     } catch (error) {
       if (!(error instanceof Problem)) throw error
       request.resume()
-      return send(response, ...problemAnswer(error))
+      return sendWhole(response, problemReply(error, error.status === 401 ? { 'www-authenticate': 'Scrip-Token' } : {}))
     }
-    if ('answer' in redemption) return send(response, redemption.answer, Buffer.from(redemption.answer.body, 'base64'))
+    if ('answer' in redemption) return sendWhole(response, redemption.answer)
     introduce(request, redemption)
-    await new PaidAnswer(link, redemption, response, closing).run(next)
+    await new PaidAnswer(redemption, response, closing).run(next)
   }
 }
 
@@ -77,13 +77,6 @@ function introduce({ headers }: IncomingMessage, { payer, voucher, attempt }: Le
   if (payer) headers['scrip-payer'] = payer
   if (voucher) headers['scrip-voucher'] = voucher
   if (attempt) headers['idempotency-key'] = attempt
-}
-
-function send(response: ServerResponse, { status, headers }: Head, body: Buffer): void {
-  if (response.headersSent) return
-  response.statusCode = status
-  for (const [name, value] of Object.entries(headers)) response.setHeader(name, value)
-  response.end(body)
 }
 
 function urlOf(option: string, value: string | URL): URL {

@@ -1,9 +1,10 @@
 import { createRemoteJWKSet, errors, type JWTPayload, jwtVerify } from 'jose'
 import { tokenAlgorithm, tokenType } from '../../exchange/tokens/binding.js'
 import { Problem } from '../../values/problem.js'
+import type { Leave, Reply } from '../outlet/outlet.js'
+import { exchangeUnavailable, leaveOf, post, replyOf } from '../outlet/remote.js'
+import type { Redemption } from './wire.js'
 
-/** Longer than a report waits for its payment to settle. */
-const patience = 120_000
 const clockTolerance = 5
 
 const forged = [
@@ -33,34 +34,13 @@ export class ExchangeLink {
     } catch (error) {
       if (error instanceof errors.JWTExpired)
         throw new Problem(401, 'token_expired', 'The token expired. Get a new one.')
-      if (!forged.some((kind) => error instanceof kind)) throw unavailable()
+      if (!forged.some((kind) => error instanceof kind)) throw exchangeUnavailable()
       throw new Problem(401, 'token_invalid', `The exchange did not issue this token for ${audience}. Get a new one.`)
     }
   }
 
-  async post<Result>(step: 'redeem' | 'report' | 'end', message: object): Promise<Result> {
-    let response: Response
-    let document: unknown
-    try {
-      response = await fetch(new URL(`/scrip/v1/tokens/${step}`, this.#exchange), {
-        method: 'POST',
-        headers: { 'content-type': 'application/json' },
-        body: JSON.stringify(message),
-        redirect: 'error',
-        signal: AbortSignal.timeout(patience),
-      })
-      document = await response.json()
-    } catch {
-      throw unavailable()
-    }
-    if (response.ok) return document as Result
-    const { code, detail, ...extra } = { ...(document as Record<string, unknown>) }
-    if (typeof code !== 'string' || typeof detail !== 'string') throw unavailable()
-    throw new Problem(response.status, code, detail, extra)
+  async redeem(token: string, idempotencyKey: unknown): Promise<{ answer: Reply } | Leave> {
+    const begun = await post<Redemption>(this.#exchange, 'tokens/redeem', { token, idempotencyKey })
+    return 'answer' in begun ? { answer: replyOf(begun.answer) } : leaveOf(this.#exchange, begun)
   }
-}
-
-function unavailable(): Problem {
-  const detail = 'The API cannot reach its exchange. Do not pay again: retry with the same credential and key.'
-  return new Problem(503, 'exchange_unavailable', detail, { retryAfter: 1 })
 }

@@ -1,4 +1,5 @@
 import type { HeaderValues } from '../../exchange/call.js'
+import type { Leave } from '../outlet/outlet.js'
 
 /* What an API and its exchange say to each other. `docs/verifier.md` describes it. */
 
@@ -9,21 +10,9 @@ export interface WireAnswer {
   readonly body: string
 }
 
-export interface Leave {
-  readonly handle: string
-  /** How long the handler has to begin its answer, in milliseconds. */
-  readonly timeout: number
-  /** An answer that declares at most this length is read whole before it is charged, and none longer is kept. */
-  readonly wholeUpTo: number
-  readonly payer?: string | undefined
-  readonly voucher?: string | undefined
-  /** Present when the buyer sent an idempotency key, and so the answer is to be kept. */
-  readonly attempt?: string | undefined
-}
+export type Redemption = (Omit<Leave, 'report'> & { readonly handle: string }) | { readonly answer: WireAnswer }
 
-export type Redemption = Leave | { readonly answer: WireAnswer }
-
-export interface Verdict {
+export interface WireVerdict {
   readonly headers: HeaderValues
   /** For saying how a charged answer left. */
   readonly handle?: string | undefined

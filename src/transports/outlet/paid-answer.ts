@@ -1,11 +1,9 @@
 import type { ServerResponse } from 'node:http'
-import type { HeaderValues } from '../../exchange/call.js'
 import { within } from '../../values/clock.js'
 import { Problem } from '../../values/problem.js'
-import { withReceipt } from '../http/receipt-headers.js'
-import type { ExchangeLink } from './exchange-link.js'
-import { type Begun, type Head, HeldResponse } from './held-response.js'
-import { keptHeaders, type Leave, type Verdict, type WireAnswer } from './wire.js'
+import { type Begun, HeldResponse } from './held-response.js'
+import type { Leave, Verdict, Whole } from './outlet.js'
+import { costsIn, headersFor, problemReply } from './reply.js'
 
 /** How long a stream is read on after its caller hangs up, so that a retry finds it stored. */
 const drainTime = 5000
@@ -13,7 +11,7 @@ const drainTime = 5000
 /** `broken` is a connection that the API itself destroyed. */
 type Closing = 'sent' | 'gone' | 'broken'
 
-/** Watches from before the token is redeemed, since the caller may leave meanwhile. */
+/** Watches from before the cost is held, since the caller may leave meanwhile. */
 export function closingOf(response: ServerResponse): Promise<Closing> {
   const { socket } = response.req
   if (socket.destroyed) return Promise.resolve('gone')
@@ -26,14 +24,12 @@ export function closingOf(response: ServerResponse): Promise<Closing> {
 
 /** One call's answer, from the handler's first byte to the exchange's record of how it left. */
 export class PaidAnswer {
-  readonly #link: ExchangeLink
   readonly #leave: Leave
   readonly #held: HeldResponse
   readonly #closing: Promise<Closing>
   #closed = false
 
-  constructor(link: ExchangeLink, leave: Leave, response: ServerResponse, closing: Promise<Closing>) {
-    this.#link = link
+  constructor(leave: Leave, response: ServerResponse, closing: Promise<Closing>) {
     this.#leave = leave
     this.#held = new HeldResponse(response, leave.wholeUpTo, leave.attempt !== undefined)
     this.#closing = closing.finally(() => {
@@ -43,7 +39,7 @@ export class PaidAnswer {
 
   /** Runs the handler, and lets its answer out if the exchange says so. */
   async run(handler: () => unknown): Promise<void> {
-    const { handle, timeout, attempt } = this.#leave
+    const { timeout, attempt } = this.#leave
     const held = this.#held
     const crashed = new Promise<'broken'>((resolve) => {
       // With plain node:http nothing else catches this, and it must not leave the credit held.
@@ -59,89 +55,51 @@ export class PaidAnswer {
     try {
       if (typeof begun === 'string') {
         // The exchange releases the hold, and refuses with what the buyer is to be told.
-        await this.#link.post('report', { handle, failure: begun === 'sent' ? 'broken' : begun })
+        await this.#leave.report({ failure: begun === 'sent' ? 'broken' : begun })
         throw new Problem(502, 'upstream_unreachable', 'The service gave no whole answer. Nothing was charged: retry.')
       }
       verdict = await this.#report(begun)
     } catch (error) {
       if (!(error instanceof Problem)) throw error
-      return held.replace(...problemAnswer(error))
+      const refusal = problemReply(error)
+      return held.replace(refusal, refusal.body)
     }
     const reached = !this.#closed
-    held.open({ status: begun.status, headers: headersFor(begun, verdict) })
+    held.open({ status: begun.status, headers: headersFor(begun.headers, verdict) })
     void crashed.then(() => held.abort())
-    if (verdict.handle) await this.#seeOut(verdict.handle, begun, reached)
+    if (verdict.headers['scrip-receipt']) await this.#seeOut(verdict, begun, reached)
     else await Promise.race([held.ended.then(() => held.close()), this.#closing])
   }
 
   async #report(begun: Begun): Promise<Verdict> {
-    const { handle, attempt, wholeUpTo } = this.#leave
     const { status, headers, body } = begun
-    const used = headers['scrip-credits-used']
-    const creditsUsed = typeof used === 'string' && /^\d{1,78}$/.test(used) ? used : undefined
-    const cost = typeof headers['scrip-cost'] === 'string' ? headers['scrip-cost'] : undefined
-    const kept = attempt && status < 400 && body && body.length <= wholeUpTo && wireAnswer(begun, body)
-    const verdict = this.#link.post<Verdict>('report', {
-      handle,
-      status,
-      creditsUsed,
-      cost,
-      gone: this.#closed,
-      ...kept,
-    })
+    const verdict = this.#leave.report({ status, headers, body, ...costsIn(headers), gone: this.#closed })
     // A failure costs nothing even if it goes unreported.
-    return status < 400 ? verdict : verdict.catch(() => ({ headers: {} }))
+    return status < 400 ? verdict : verdict.catch(() => ({ headers: {}, async end() {} }))
   }
 
   /** `reached` says that the caller was still there for the first byte. */
-  async #seeOut(first: string, begun: Begun, reached: boolean): Promise<void> {
+  async #seeOut(verdict: Verdict, begun: Begun, reached: boolean): Promise<void> {
     const held = this.#held
-    let handle = Promise.resolve(first)
-    // If the exchange does not hear, it lists the charge as owed.
-    const tell = (message: object) => {
-      handle = handle.then((last) =>
-        this.#link.post<{ handle: string }>('end', { handle: last, ...message }).then(
-          (next) => next.handle,
-          () => last,
-        ),
-      )
-      return handle
-    }
-    const timer = setInterval(() => tell({ outcome: 'flowing' }), this.#leave.timeout).unref()
     const drained = this.#closing.then((how) =>
       how === 'gone' && this.#leave.attempt ? within(drainTime, held.ended) : undefined,
     )
     const whole = await Promise.race([held.ended, drained])
     if (whole && !begun.body) {
-      clearInterval(timer)
       // Stored before the end is sent, so a retry that follows the last byte finds it.
-      await tell({ outcome: reached ? 'delivered' : 'lost', answer: wireAnswer(begun, whole) })
+      await verdict.end(reached ? 'delivered' : 'lost', { ...begun, body: whole })
       return held.close()
     }
     held.close()
     const how = await this.#closing
-    clearInterval(timer)
-    await tell({ outcome: how === 'sent' ? 'delivered' : how === 'gone' && reached && !begun.body ? 'left' : 'lost' })
+    await verdict.end(how === 'sent' ? 'delivered' : how === 'gone' && reached && !begun.body ? 'left' : 'lost')
   }
 }
 
-function wireAnswer({ status, headers }: Head, body: Buffer): WireAnswer {
-  return { status, headers: keptHeaders(headers), body: body.toString('base64') }
-}
-
-function headersFor({ headers }: Head, verdict: Verdict): HeaderValues {
-  const own = Object.fromEntries(Object.entries(headers).filter(([name]) => !name.startsWith('scrip-')))
-  const id = verdict.headers['scrip-receipt']
-  return { ...(id ? withReceipt(own, { id: String(id) }) : own), ...verdict.headers }
-}
-
-export function problemAnswer(problem: Problem): [Head, Buffer] {
-  const { retryAfter } = problem.extra
-  const headers = {
-    ...(retryAfter !== undefined && { 'retry-after': String(retryAfter) }),
-    ...(problem.status === 401 && { 'www-authenticate': 'Scrip-Token' }),
-    'content-type': 'application/problem+json',
-    'cache-control': 'no-store',
-  }
-  return [{ status: problem.status, headers }, Buffer.from(JSON.stringify(problem))]
+/** Sends an answer that no handler made. */
+export function sendWhole(response: ServerResponse, { status, headers, body }: Whole): void {
+  if (response.headersSent) return
+  response.statusCode = status
+  for (const [name, value] of Object.entries(headers)) response.setHeader(name, value)
+  response.end(body)
 }

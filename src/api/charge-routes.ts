@@ -1,0 +1,35 @@
+import { z } from 'zod'
+import { RemoteCharges } from '../exchange/tokens/remote-charges.js'
+import { itemSchema, listItem, orderSchema } from '../transports/outlet/listing.js'
+import { Sale } from '../transports/outlet/sale.js'
+import type { Redemption } from '../transports/tokens/wire.js'
+import type { Api, ApiParts } from './api.js'
+import { readJson } from './json-body.js'
+import { principalOf } from './principal.js'
+
+const opening = z.strictObject({ item: itemSchema, order: orderSchema })
+
+/** Room for a URL and headers of any size that a seller's server takes. */
+const bodyLimit = 256 * 1024
+
+/** The first step of a charge for a seller's own code. The later steps are those of a token. */
+export function chargeRoutes(api: Api, parts: ApiParts): void {
+  const { exchange } = parts
+  const charges = new RemoteCharges(exchange)
+
+  api.post('/v1/charges', async (context) => {
+    const principal = await principalOf(context.env, parts)
+    const { item, order } = await readJson(context.env, opening, bodyLimit)
+    const { listing, request } = await listItem(exchange, principal, item, order)
+    const begun = await new Sale(parts, listing, order).open(request, ({ proofs }, keyed) =>
+      charges.begin(listing, { request: keyed, proofs }, context.env.reply),
+    )
+    if ('answer' in begun) {
+      const { status, headers, body } = begun.answer
+      return context.json({ answer: { status, headers, body: body.toString('base64') } } satisfies Redemption)
+    }
+    const { buyer: payer, voucher, attempt } = begun.permit
+    const limits = { timeout: listing.workTime, wholeUpTo: exchange.config.limits.storedAnswerSize }
+    return context.json({ handle: begun.handle, ...limits, payer, voucher, attempt } satisfies Redemption)
+  })
+}
