@@ -20,7 +20,7 @@ afterAll(async () => {
 const item: Item = { service: 'api', method: 'TOOL', path: 'sum', price: '$0.002', credits: { min: 1, max: 4n } }
 const order = (headers: Order['headers'] = {}, body = ''): Order => ({
   ...{ method: 'POST', url: 'mcp://maths/tools/sum', client: '127.0.0.1', bind: true },
-  headers,
+  headers: Object.fromEntries(new Headers(headers as HeadersInit)),
   bodySha256: hash('sha256', body, 'hex'),
 })
 

@@ -12,6 +12,9 @@ const opening = z.strictObject({ item: itemSchema, order: orderSchema })
 /** Room for a URL and headers of any size that a seller's server takes. */
 const bodyLimit = 256 * 1024
 
+/** Nothing was established beforehand. A hold that has a list of uses is written down, so any node can take it up. */
+const clearance = { signer: undefined, uses: [] }
+
 /** The first step of a charge for a seller's own code. The later steps are those of a token. */
 export function chargeRoutes(api: Api, parts: ApiParts): void {
   const { exchange } = parts
@@ -22,7 +25,7 @@ export function chargeRoutes(api: Api, parts: ApiParts): void {
     const { item, order } = await readJson(context.env, opening, bodyLimit)
     const { listing, request } = await listItem(exchange, principal, item, order)
     const begun = await new Sale(parts, listing, order).open(request, ({ proofs }, keyed) =>
-      charges.begin(listing, { request: keyed, proofs }, context.env.reply),
+      charges.begin(listing, { request: keyed, proofs, clearance }, context.env.reply),
     )
     if ('answer' in begun) {
       const { status, headers, body } = begun.answer

@@ -8,6 +8,8 @@ import type { Fate, OrderOf } from '../rails/evm/order.js'
 import { method as remote } from '../rails/remote/pursuit.js'
 import { paidThrough } from '../rails/remote/scheme.js'
 import { method as solana } from '../rails/solana/wire.js'
+import * as tempo from '../rails/tempo/evidence.js'
+import * as transfer from '../rails/transfer/evidence.js'
 import type { Address } from '../values/address.js'
 import { pause } from '../values/clock.js'
 import { InputError } from '../values/problem.js'
@@ -34,9 +36,11 @@ export interface Method {
 
 /** By a payment's `method`. A new one is registered here. */
 const methods: Readonly<Record<string, () => Method | Promise<Method>>> = {
-  [eip3009]: () => ({ shows: ({ logs }, transfer) => eip3009Order(transfer).paidIn(logs), orderOf: eip3009Order }),
-  [remote]: () => ({ shows: ({ logs }, transfer) => paidThrough(logs, transfer) }),
+  [eip3009]: () => ({ shows: ({ logs }, paid) => eip3009Order(paid).paidIn(logs), orderOf: eip3009Order }),
+  [remote]: () => ({ shows: ({ logs }, paid) => paidThrough(logs, paid) }),
   [solana]: () => ({ check: checkSolana }),
+  [transfer.method]: () => transfer,
+  [tempo.method]: () => tempo,
   [card]: () => ({ check: checkCards }),
   // The audit holds each channel as a whole to the chain.
   channel: () => ({}),

@@ -126,7 +126,8 @@ export function proofHeaders(proofs: readonly Proof[]): Record<string, string> {
     const held = proof.kind === 'holder' ? (proof as HolderProof) : undefined
     if (held && 'key' in held) headers.authorization = `Bearer ${held.key}`
     else if (held) headers[proofHeader] = encodeSignatureProof(held)
-    else if (proof.kind === 'payment') headers['payment-signature'] = (proof as PaymentProof).credential
+    else if (proof.kind === 'payment' || proof.kind === 'paymentChannel')
+      headers['payment-signature'] = (proof as PaymentProof).credential
     else others.push(proof)
   }
   return others.length > 0 ? { ...headers, [proofsHeader]: encodeProofs(others) } : headers

@@ -48,11 +48,7 @@ export class RemoteCharges {
   }
 
   /** Yields a stored answer, or leave to do the work. `listing` is without the conditions that the ticket cleared. */
-  async begin(
-    listing: Listing,
-    { request, proofs, clearance }: Omit<Ticket, 'clearance'> & Partial<Ticket>,
-    caller: Caller,
-  ) {
+  async begin(listing: Listing, { request, proofs, clearance }: Ticket, caller: Caller) {
     const call = directCall(request, caller, proofs)
     const begun = await begin(this.#exchange, listing, call, clearance)
     if (begun instanceof Delivery) return begun
@@ -60,7 +56,7 @@ export class RemoteCharges {
     const { answer, receipt } = earlier ?? {}
     if (answer) return finish(this.#exchange, call, begun, async () => answer)
     try {
-      if (receipt && clearance && mayHaveCostMore(listing, receipt)) {
+      if (receipt && !request.realm && mayHaveCostMore(listing, receipt)) {
         const detail = 'This call was charged, and its answer was not kept. Use a new key to call again.'
         throw new Problem(410, 'answer_not_stored', detail, { receipt })
       }
