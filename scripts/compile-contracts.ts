@@ -4,6 +4,7 @@ import { existsSync, readdirSync, readFileSync, renameSync, writeFileSync } from
 import { createRequire } from 'node:module'
 import { dirname, join, sep } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import { permit2 } from './permit2-bytecode.js'
 
 interface Artifact {
   readonly abi: unknown
@@ -30,7 +31,11 @@ const forTests = join(root, 'test/support/artifacts.ts')
 
 if (![shipped, forTests].every((path) => existsSync(path) && readFileSync(path, 'utf8').startsWith(stamp))) {
   const output = await compile()
-  write(shipped, [...artifactsOf(output, (file) => !isForTests(file)), ['Multicall3', multicall3()]])
+  write(shipped, [
+    ...artifactsOf(output, (file) => !isForTests(file)),
+    ['Multicall3', multicall3()],
+    ['Permit2', permit2()],
+  ])
   write(forTests, artifactsOf(output, isForTests))
 }
 
@@ -38,6 +43,7 @@ function hashInputs(): string {
   const hash = createHash('sha256').update(readFileSync(fileURLToPath(import.meta.url)))
   for (const file of files) hash.update(file).update(readSource(file))
   for (const name of ['solc', '@openzeppelin/contracts', 'viem']) hash.update(require(`${name}/package.json`).version)
+  hash.update(permit2().bytecode)
   return hash.digest('hex').slice(0, 16)
 }
 
