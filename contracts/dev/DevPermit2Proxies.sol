@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: Apache-2.0
+// solhint-disable-next-line one-contract-per-file
 pragma solidity ^0.8.27;
-
-// solhint-disable one-contract-per-file
 
 import {IERC20Permit} from "@openzeppelin/contracts/token/ERC20/extensions/IERC20Permit.sol";
 import {ReentrancyGuardTransient} from "@openzeppelin/contracts/utils/ReentrancyGuardTransient.sol";

@@ -18,7 +18,7 @@ import type { TestChain } from './chain.js'
 import { decodeHeader, paymentHeader, usdc } from './x402.js'
 
 /** A token with no EIP-3009 and no EIP-2612, whose calls return nothing. */
-export const bare: Address = '0x0000000000000000000000000000000000004021'
+export const bare: Address = '0x0000000000000000000000000000000000002020'
 export const bareAsset = { address: bare, symbol: 'USDT', decimals: 6, transfer: 'permit2' }
 
 export async function addPermit2({ operator }: TestChain): Promise<void> {
