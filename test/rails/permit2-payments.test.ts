@@ -128,7 +128,7 @@ describe('upto', () => {
     ['$5', 10_000n],
   ])('a reported cost of %s is settled for %i, which the audit can see', async (cost, amount) => {
     const payer = await newPayer(chain)
-    const receipt = receiptOf(await permit2Fetch(payer)(`${exchange.url}/metered?cost=${cost}`))
+    const receipt = receiptOf(await permit2Fetch(payer, chain)(`${exchange.url}/metered?cost=${cost}`))
     expect([receipt.amount, await spentBy(payer)]).toEqual([String(amount), amount])
 
     const hash = receipt.transaction
@@ -160,6 +160,19 @@ describe('an allowance', () => {
     expect(await outcome(refusal)).toBe('412 permit2_allowance_required')
     await approve(chain, payer.address, bare, 1000n)
     expect([await outcome(send()), await spentBy(payer, bare)]).toEqual(['answered', 1000n])
+  })
+
+  test('for 12 calls serves 12 of 20 that overlap their settlements, and refuses the rest before any work', async () => {
+    const payer = await newPayer(chain, { token: bare, allowance: 12_000n })
+    const orders = await Promise.all(Array.from({ length: 20 }, () => order(payer, '/fixed', { terms: inBare })))
+    const before = exchange.upstream.seen.length
+    const statuses: number[] = []
+    const caller = async () => {
+      for (let next = orders.pop(); next; next = orders.pop()) statuses.push((await next.send()).status)
+    }
+    await Promise.all(Array.from({ length: 6 }, caller))
+    expect(statuses.sort()).toEqual([...Array(12).fill(200), ...Array(8).fill(412)])
+    expect([exchange.upstream.seen.length - before, await spentBy(payer, bare)]).toEqual([12, 12_000n])
   })
 
   test('is shared by both schemes on both nodes, and an EIP-3009 payment takes none of it', async () => {
@@ -271,6 +284,18 @@ describe('while the work runs, a payment', () => {
       await batch(settleCall(one), settleCall(other))
     })
     expect(await outcome(response)).toBe('402 payment_cancelled')
+  })
+
+  test('is not paid by the transfer of an EIP-3009 authorization, which is another payment', async () => {
+    const { payer, one } = await two()
+    const { authorization, signature } = await signPayment(payer, { to: exchange.payTo })
+    const abi = parseAbi(['function transferWithAuthorization(address,address,uint256,uint256,uint256,bytes32,bytes)'])
+    const data = encodeFunctionData({ abi, args: [...Object.values(authorization), signature] })
+    const [response] = await during([one], async () => {
+      await invalidate(one)
+      await batch({ to: usdc, data }, settleCall(one))
+    })
+    expect([await outcome(response), await spentBy(payer)]).toEqual(['402 payment_cancelled', 1000n])
   })
 
   test('whose nonce is spent on a permit for another payee gets no answer', async () => {

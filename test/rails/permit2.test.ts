@@ -12,13 +12,13 @@ beforeAll(async () => {
 })
 afterAll(() => chain.stop())
 
-/** Its buyers have money to spare, and an allowance for just so many calls. */
+/** In a token that has no EIP-3009. Its buyers abscond by taking their allowance back. */
 const exact: Purse = {
   singleUse: true,
   exchange: { chain: { asset: bareAsset } },
   async buyer(chain, { url }, calls) {
-    const units = 1_000_000n
-    const payer = await newPayer(chain, { token: bare, units, allowance: 1000n * BigInt(calls) })
+    const units = 1000n * BigInt(calls)
+    const payer = await newPayer(chain, { token: bare, units })
     const refusal = await fetch(`${url}/work`, { method: 'POST' })
     return {
       credential: async () => (await permit2Payment(payer, refusal)).headers,
@@ -28,7 +28,6 @@ const exact: Purse = {
   },
 }
 
-/** Its buyers have an allowance to spare, and money for just so many calls. */
 const upto: Purse = {
   singleUse: true,
   price: { min: '$0.001', max: '$0.001' },

@@ -1,4 +1,4 @@
-import { word } from '../../chain/multicall.js'
+import { serializeSignature } from 'viem/utils'
 import type { ChainAsset } from '../../config/config.js'
 import { shortOf } from '../../ledger/funds.js'
 import { type Address, type Hex, toAddress } from '../../values/address.js'
@@ -102,18 +102,16 @@ export class Permit2Scheme implements Scheme {
       throw new Problem(402, 'invalid_signature', detail)
     }
     const wallet = 'bytes' in read ? read : undefined
-    const signature: Hex = 'bytes' in read ? read.bytes : `${read.r}${word(read.s)}${(27 + read.yParity).toString(16)}`
+    const signature = 'bytes' in read ? read.bytes : serializeSignature(read)
     const payer = toAddress(from)
     const claim = claimPrefix(this.network, from) + nonce
-    const explained = (error: unknown) => explain(station.ledger, claim, error).catch(renamed).catch(unavailable)
+    const signed = { authorization, signature, wallet, approval }
     const verify = () =>
-      this.#verify({ ...price, claim, rail, payer }, { authorization, signature, wallet, approval }, explained).catch(
-        explained,
-      )
+      this.#verify({ ...price, claim, rail, payer }, signed).catch((error) => this.#refuse(claim, error))
     return { payer, scope: wallet && scopeOf(claim, sent), verify }
   }
 
-  async #verify(named: Named, signed: Signed, explained: (error: unknown) => Promise<never>): Promise<Verified> {
+  async #verify(named: Named, signed: Signed): Promise<Verified> {
     const { station, asset, settler, checkDelivery } = this.#parts
     const { chain, sender, signer, now } = station
     const { authorization, wallet } = signed
@@ -152,8 +150,12 @@ export class Permit2Scheme implements Scheme {
       settler: checkDelivery ? checkingFirst(settler, checkDelivery) : settler,
       meter: this.name === 'upto' ? meter : undefined,
       maxDeferred: deferrable ? chain.config.maxDeferred : undefined,
-      recount: (claims) => recount(claims).catch(explained),
+      recount: (claims) => recount(claims).catch((error) => this.#refuse(named.claim, error)),
     }
+  }
+
+  #refuse(claim: string, error: unknown): Promise<never> {
+    return explain(this.#parts.station.ledger, claim, error).catch(renamed).catch(unavailable)
   }
 
   async #evidence({ authorization, signature, wallet, approval }: Signed): Promise<Evidence> {
