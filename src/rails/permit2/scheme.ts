@@ -1,4 +1,4 @@
-import { serializeSignature } from 'viem/utils'
+import { serializeSignature } from 'viem/accounts'
 import type { ChainAsset } from '../../config/config.js'
 import { shortOf } from '../../ledger/funds.js'
 import { type Address, type Hex, toAddress } from '../../values/address.js'
