@@ -3,6 +3,7 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { availableParallelism, cpus, tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { parseArgs } from 'node:util'
+import { channels } from './channels.js'
 import { conditions } from './conditions.js'
 import { documents } from './documents.js'
 import { payments, slowBlocks } from './payments.js'
@@ -13,6 +14,7 @@ import { growth, postgres, vouchers } from './vouchers.js'
 const parts: Record<string, (setting: Setting) => Promise<Row[]>> = {
   payments,
   blocks: slowBlocks,
+  channels,
   vouchers,
   growth,
   postgres,

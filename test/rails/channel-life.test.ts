@@ -1,15 +1,18 @@
 import { randomUUID } from 'node:crypto'
 import fc from 'fast-check'
+import { erc20Abi, parseEther } from 'viem'
 import { afterAll, afterEach, beforeAll, describe, expect, inject, onTestFinished, test } from 'vitest'
 import { connectChain } from '../../src/chain/chain.js'
 import { installChannels } from '../../src/chain/local/channels.js'
+import { installPermit2 } from '../../src/chain/local/permit2.js'
 import type { ChainConfig } from '../../src/config/config.js'
 import { Instrument, Kinds, Problem, paymentChannel, Right, serve } from '../../src/index.js'
 import { checkChannels, checkChannelsOnChain } from '../../src/operations/audit/channels.js'
 import { decodeChannelPayload } from '../../src/rails/channel/payload.js'
+import { permit2Address } from '../../src/rails/permit2/contracts.js'
 import { localNetwork } from '../../src/values/network.js'
 import { startTestChain, type TestChain } from '../support/chain.js'
-import { type ChannelBuyer, channelBuyer } from '../support/channels.js'
+import { type ChannelBuyer, channelBuyer, officialChannelFacilitator } from '../support/channels.js'
 import { silentLog, startExchange, type TestExchange, type TestExchangeOptions } from '../support/exchange.js'
 import { createDatabase } from '../support/postgres.js'
 import { only, silent, startRpcProxy } from '../support/rpc-proxy.js'
@@ -19,7 +22,7 @@ import { decodeHeader, drain, officialFetch, paymentHeader, usdc } from '../supp
 let chain: TestChain
 beforeAll(async () => {
   chain = await startTestChain()
-  await installChannels(chain.operator)
+  await Promise.all([installChannels(chain.operator), installPermit2(chain.operator)])
 })
 afterAll(() => chain.stop())
 
@@ -35,7 +38,7 @@ function openShop(claimEvery: string, options: TestExchangeOptions = {}): Promis
   return startExchange(chain, { routes, ...options, chain: { channels, ...options.chain } })
 }
 
-const buyerAt = (shop: TestExchange, deposit?: bigint) => channelBuyer(chain, `${shop.url}/paid`, 100_000n, deposit)
+const buyerAt = (shop: TestExchange, deposit?: bigint) => channelBuyer(chain, `${shop.url}/paid`, 100_000n, { deposit })
 const codeOf = async (response: Response) => [response.status, (await response.json()).code]
 
 async function calls(buyer: ChannelBuyer, url: string, count: number): Promise<void> {
@@ -256,9 +259,34 @@ test('two nodes on PostgreSQL share a channel, claim it once, and refund only wh
   expect([await chain.balanceOf(buyer.account.address), await faultsOf(shop)]).toEqual([100_000n - spent, []])
 })
 
+test.each(['eip3009', 'permit2'])('a deposit by %s counts once, whoever sends it', async (transfer) => {
+  const shop = await openShop('1d', { chain: { asset: { transfer } } })
+  onTestFinished(() => shop.stop())
+  const [url, buyer] = [`${shop.url}/paid`, await buyerAt(shop)]
+  if (transfer === 'permit2') {
+    expect(await codeOf(await buyer.fetch(url))).toEqual([412, 'permit2_allowance_required'])
+    const { account } = buyer
+    await chain.client.setBalance({ address: account.address, value: parseEther('1') })
+    const approval = { address: usdc, abi: erc20Abi, functionName: 'approve', args: [permit2Address, 6000n] } as const
+    await chain.client.waitForTransactionReceipt({ hash: await chain.client.writeContract({ ...approval, account }) })
+  }
+  await calls(buyer, url, 3)
+
+  const [topUp, stranger] = [await buyer.payment(3000n, 3000n), await officialChannelFacilitator(chain)]
+  shop.upstream.handler = async (_request, response) => {
+    response.end((await stranger.settle(topUp, buyer.accepted)).transaction)
+  }
+  const answer = await fetch(url, { headers: paymentHeader(topUp) })
+  expect(decodeHeader(answer, 'payment-response')).toMatchObject({
+    transaction: await answer.text(),
+    extra: { channelState: { balance: '6000', chargedCumulativeAmount: '4000' } },
+  })
+  expect([await buyer.onChain(), await faultsOf(shop)]).toEqual([{ balance: 6000n, claimed: 0n }, []])
+})
+
 /** Starts the shop's gateway again, with another key for gas. */
-async function restart(shop: TestExchange): Promise<string> {
-  const env = { ...shop.env, SCRIP_SIGNER_KEY: await chain.gasKey() }
+async function restart(shop: TestExchange, more: object = {}): Promise<string> {
+  const env = { ...shop.env, SCRIP_SIGNER_KEY: await chain.gasKey(), ...more }
   const server = await serve(shop.config, { env, log: silentLog })
   onTestFinished(() => server.close({ grace: 0 }))
   return `${server.url}/paid`
@@ -282,6 +310,17 @@ test('a deposit and a refund that a stopped node left unsent are finished by the
   await expect.poll(async () => (await fetch(url, { headers })).status).toBe(200)
   await expect.poll(closer.onChain).toEqual({ balance: 1000n, claimed: 1000n })
   expect([shop.upstream.seen.length, (await opener.onChain()).balance, await faultsOf(shop)]).toEqual([2, 3000n, []])
+})
+
+test('under a new secret, what the old channels owe is claimed with the previous one', async () => {
+  const shop = await openShop('1d')
+  onTestFinished(() => shop.stop())
+  const buyer = await buyerAt(shop)
+  await calls(buyer, `${shop.url}/paid`, 2)
+  await shop.servers[0]?.close({ grace: 0 })
+  const url = await restart(shop, { SCRIP_SECRET: randomUUID(), SCRIP_PREVIOUS_SECRET: shop.env.SCRIP_SECRET })
+  await expect.poll(() => chain.balanceOf(shop.payTo)).toBe(2000n)
+  expect(await codeOf(await fetch(url, { headers: await buyer.voucher(2000n) }))).toEqual([402, 'wrong_channel'])
 })
 
 // It moves the chain's clock, so it comes last.

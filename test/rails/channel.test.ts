@@ -26,7 +26,7 @@ const channelPurse: Purse = {
   exchange: { chain: { channels: {} } },
   async buyer(chain, exchange, calls) {
     const funds = 1000n * BigInt(calls)
-    const buyer = await channelBuyer(chain, `${exchange.url}/work`, funds, funds)
+    const buyer = await channelBuyer(chain, `${exchange.url}/work`, funds, { deposit: funds })
     expect(await facilitator.settle(await buyer.payment(0n, 0n), buyer.accepted)).toMatchObject({ success: true })
     let signed = 0n
     return {
@@ -57,7 +57,7 @@ test("the stand-in contract takes the official server's deposit, claim, payout a
   await once(listener, 'listening')
   const url = `http://127.0.0.1:${(listener.address() as AddressInfo).port}/paid`
   try {
-    const buyer = await channelBuyer(chain, url, 10_000n, 10_000n)
+    const buyer = await channelBuyer(chain, url, 10_000n, { deposit: 10_000n })
     for (let call = 0; call < 2; call++) expect((await buyer.fetch(url)).status).toBe(200)
     await scheme.createChannelManager(link, localNetwork).claimAndSettle()
     expect([await buyer.onChain(), await chain.balanceOf(payTo)]).toEqual([{ balance: 10_000n, claimed: 2000n }, 2000n])

@@ -31,10 +31,17 @@ export async function officialChannelFacilitator(chain: TestChain, authorizer?: 
 
 export type ChannelBuyer = Awaited<ReturnType<typeof channelBuyer>>
 
-/** The official client, on the terms that `url` asks. `deposit` replaces the amount that it would choose. */
-export async function channelBuyer(chain: TestChain, url: string, units: bigint, deposit?: bigint) {
-  const { account } = await chain.wallet(units)
-  const required: PaymentRequired = decodeHeader(await fetch(url, { method: 'POST' }), 'payment-required')
+interface BuyerOptions {
+  /** Replaces the amount that the client would choose. */
+  readonly deposit?: bigint | undefined
+  readonly method?: string
+}
+
+/** The official client, on the terms that `url` asks. */
+export async function channelBuyer(chain: TestChain, url: string, units: bigint, options: BuyerOptions = {}) {
+  const { deposit, method = 'POST' } = options
+  const { account, key } = await chain.wallet(units)
+  const required: PaymentRequired = decodeHeader(await fetch(url, { method }), 'payment-required')
   const accepted = required.accepts.find(({ scheme }) => scheme === 'batch-settlement') as PaymentRequirements
   const signer = { ...account, readContract: chain.client.readContract } as never
   const [storage, salt] = [new InMemoryClientChannelStorage(), hexOf(randomBytes(32))]
@@ -56,7 +63,7 @@ export async function channelBuyer(chain: TestChain, url: string, units: bigint,
   }
 
   return {
-    ...{ account, accepted, scheme, storage, terms, id, payment },
+    ...{ account, key, accepted, scheme, storage, terms, id, payment },
     fetch: wrapFetchWithPaymentFromConfig(fetch, { schemes: [{ network: localNetwork, client: scheme }] }),
     /** The header of a call after `charged`, with no deposit. */
     voucher: async (charged: bigint, amount?: string) => paymentHeader(await payment(charged, 2n ** 100n, amount)),

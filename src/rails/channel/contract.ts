@@ -1,5 +1,5 @@
 import { encodeFunctionData, parseAbi } from 'viem/utils'
-import { bytesOf, type Curve, hexOf, type Signature } from '../../chain/curve.js'
+import { type Curve, hexOf, type Signature } from '../../chain/curve.js'
 import { word } from '../../chain/multicall.js'
 import { type Channel, type ChannelTerms, claimable } from '../../ledger/channel.js'
 import type { Address, Hex } from '../../values/address.js'
@@ -7,7 +7,10 @@ import { domainSeparator } from '../eip3009/authorization.js'
 
 /** x402's contracts, which have these addresses on every network. */
 export const channelsAddress: Address = '0x4020074e9df2ce1dee5a9c1b5c3f541d02a10003'
-export const collectorAddress: Address = '0x4020806089470a89826cb9fb1f4059150b550004'
+export const collectors = {
+  eip3009: '0x4020806089470a89826cb9fb1f4059150b550004',
+  permit2: '0x4020425faf3b746c082c2f942b4e5159887b0005',
+} as const
 
 export const channelsAbi = parseAbi([
   'struct Terms { address payer; address payerAuthorizer; address receiver; address receiverAuthorizer; address token; uint40 withdrawDelay; bytes32 salt; }',
@@ -47,8 +50,6 @@ export function channelDigests(curve: Curve, chainId: number) {
       const entries = channels.map((channel) => entry(channel.id, channel.backing.total, claimable(channel)))
       return hash(prefix + batch(hexOf(hash(entries.join('')))))
     },
-    /** The nonce of a deposit's authorization, which ties it to its channel. */
-    depositNonce: (id: Hex, salt: Hex) => hexOf(curve.keccak(bytesOf(`${id}${word(salt)}`))),
   }
 }
 

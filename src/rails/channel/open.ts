@@ -1,17 +1,17 @@
 import { privateKeyToAddress } from 'viem/accounts'
 import { hexOf } from '../../chain/curve.js'
+import type { ChainAsset } from '../../config/config.js'
 import type { Channel } from '../../ledger/channel.js'
 import { depositMethod } from '../../ledger/channel-steps.js'
 import { holdExpired } from '../../ledger/holds.js'
 import { type Address, type Hex, sameAccount } from '../../values/address.js'
 import { isPayableIn, toUnits } from '../../values/money.js'
-import type { Asset } from '../../values/network.js'
 import { InputError, messageOf } from '../../values/problem.js'
 import { evmSettler } from '../evm/settler.js'
 import type { Station } from '../evm/station.js'
 import { following, type Provision, type RailParts } from '../provision.js'
 import type { Settler } from '../rail.js'
-import { channelDigests, channelsAddress, collectorAddress } from './contract.js'
+import { channelDigests, channelsAddress, collectors } from './contract.js'
 import { depositOrder } from './deposit.js'
 import { Keeper } from './keeper.js'
 import { ChannelScheme } from './scheme.js'
@@ -20,10 +20,8 @@ const purpose = 'channel authorizer'
 /** A claim waits until it is this share of the smallest deposit. */
 const dustShare = 100n
 
-type Parts = RailParts & { readonly derivePrevious?: ((purpose: string) => Buffer) | undefined }
-
 /** Takes channels on these networks. Where the config no longer has `channels`, it only claims what they owe. */
-export async function provideChannels(parts: Parts, stations: readonly Station[]): Promise<Provision> {
+export async function provideChannels(parts: RailParts, stations: readonly Station[]): Promise<Provision> {
   const current = hexOf(parts.derive(purpose))
   const held = parts.derivePrevious ? [current, hexOf(parts.derivePrevious(purpose))] : [current]
   const keys = new Map(held.map((key) => [privateKeyToAddress(key).toLowerCase() as Address, key]))
@@ -68,18 +66,17 @@ function callSettler({ chain, ledger }: Station): Settler {
 }
 
 /** The tokens that channels are taken in. */
-async function tillsOf({ chain: { config, rpc } }: Station): Promise<{ asset: Asset; minDeposit: bigint }[]> {
+async function tillsOf({ chain: { config, rpc } }: Station): Promise<{ asset: ChainAsset; minDeposit: bigint }[]> {
   if (!config.channels) return []
   const { minDeposit } = config.channels
   const fault = (text: string) => new InputError(`${config.network}: channels: ${text}.`)
-  for (const address of [channelsAddress, collectorAddress]) {
+  const assets = config.assets.filter((asset) => asset.transfer !== 'tempo' && isPayableIn(minDeposit, asset))
+  if (assets.length === 0) throw fault('no token here can be deposited in the unit of minDeposit. Write it as a number')
+  const used = assets.map(({ transfer }) => (transfer === 'permit2' ? collectors.permit2 : collectors.eip3009))
+  for (const address of new Set([channelsAddress, ...used])) {
     if ((await rpc.request<Hex>('eth_getCode', [address, 'latest'])).length > 2) continue
     throw fault(`x402's contract ${address} is not on this network. Remove \`channels\``)
   }
-  const assets = config.assets.flatMap((asset) =>
-    asset.transfer === 'eip3009' && isPayableIn(minDeposit, asset) ? asset : [],
-  )
-  if (assets.length === 0) throw fault('no token here has EIP-3009 and the unit of minDeposit. Change one of them')
   try {
     return assets.map((asset) => ({ asset, minDeposit: toUnits(minDeposit, asset) }))
   } catch (error) {

@@ -19,13 +19,11 @@ const signed = {
   voucher: z.object({ channelId: bytes32, maxClaimableAmount: uint128, signature: bytes }),
 }
 
+const byEip3009 = z.object({ validAfter: uint256, validBefore: uint256, salt: bytes32, signature: bytes })
+const byPermit2 = z.object({ nonce: uint256, deadline: uint256, signature: bytes })
 const deposit = z.object({
   amount: positive,
-  authorization: z.object({
-    erc3009Authorization: z
-      .object({ validAfter: uint256, validBefore: uint256, salt: bytes32, signature: bytes })
-      .optional(),
-  }),
+  authorization: z.object({ erc3009Authorization: byEip3009.optional(), permit2Authorization: byPermit2.optional() }),
 })
 
 const payload = z.discriminatedUnion(
@@ -38,6 +36,8 @@ const payload = z.discriminatedUnion(
   'must be deposit, voucher or refund',
 )
 
+export type Eip3009Deposit = z.infer<typeof byEip3009>
+export type Permit2Deposit = z.infer<typeof byPermit2>
 export type OfferedDeposit = z.infer<typeof deposit>
 
 /** Reads the payload of the `batch-settlement` scheme. */

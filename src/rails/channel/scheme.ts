@@ -1,11 +1,12 @@
 import { splitSignature } from '../../chain/curve.js'
+import type { ChainAsset } from '../../config/config.js'
 import type { Channel, ChannelEvidence, ChannelTerms, SignedTotal } from '../../ledger/channel.js'
 import { channelReason, totalTaken } from '../../ledger/channel-refusals.js'
 import { channelClaim, depositMethod } from '../../ledger/channel-steps.js'
 import type { NamedChannel } from '../../ledger/channels.js'
 import { forever } from '../../ledger/uses.js'
 import { type Address, sameAccount, toAddress } from '../../values/address.js'
-import type { Asset, Network, Price } from '../../values/network.js'
+import type { Network, Price } from '../../values/network.js'
 import { Problem } from '../../values/problem.js'
 import { unavailable } from '../evm/erc20.js'
 import type { Station } from '../evm/station.js'
@@ -22,7 +23,7 @@ interface SchemeParts {
   readonly station: Station
   readonly digests: Digests
   readonly keeper: Keeper
-  readonly asset: Asset
+  readonly asset: ChainAsset
   readonly authorizer: Address
   /** In milliseconds. */
   readonly withdrawDelay: number
@@ -55,6 +56,7 @@ export class ChannelScheme implements Scheme {
     return {
       ...{ name: asset.name, version: asset.version, receiverAuthorizer: authorizer },
       ...{ withdrawDelay: Math.ceil(withdrawDelay / 1000), minDeposit: String(minDeposit) },
+      ...(asset.transfer === 'permit2' && { assetTransferMethod: 'permit2' }),
       ...(network === this.network && sameAccount(String(token), asset.address) && correction),
     }
   }
@@ -141,7 +143,7 @@ export class ChannelScheme implements Scheme {
   async #verifyDeposit(named: NamedChannel, offered: OfferedDeposit, claim: string) {
     const { ledger } = this.#parts.station
     return verifyDeposit(this.#parts, named, offered).catch(async (error) => {
-      if (!(error instanceof Problem) || error.status !== 402) unavailable(error)
+      if (!(error instanceof Problem) || ![402, 412].includes(error.status)) unavailable(error)
       const [state, channel] = await Promise.all([ledger.payments.claimState(claim), ledger.channels.get(named.id)])
       throw state && channel ? totalTaken(channel, state) : error
     })

@@ -1,14 +1,11 @@
 import { z } from 'zod'
 import type { Price } from '../../values/network.js'
 import { Problem } from '../../values/problem.js'
-import { type Condition, cannotProve, cannotVerify, type Prover } from '../condition.js'
-import type { PaymentProof } from '../proof.js'
+import { type Condition, cannotProve, cannotVerify } from '../condition.js'
 import { readTerms } from '../terms.js'
 import { payment, paymentRequired, readPayment } from './payment.js'
 
 const kind = 'paymentChannel'
-
-type ChannelProver = Prover & { payByChannel?(prices: readonly Price[]): Promise<PaymentProof> }
 
 /**
  * Holds when the buyer pays one of the prices from a payment channel. With no prices it costs nothing itself, and
@@ -25,7 +22,7 @@ export function paymentChannel(prices: readonly Price[] = []): Condition {
 function channelOnly(priced: Condition | undefined): Condition {
   return {
     kind,
-    async prove(prover: ChannelProver) {
+    async prove(prover) {
       if (!priced) return undefined
       const pay = prover.payByChannel?.bind(prover)
       if (!pay) throw cannotProve(kind, 'a channel to pay from')
