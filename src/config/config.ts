@@ -7,6 +7,7 @@ import type { RoutePattern } from '../values/route.js'
 import type { CardsConfig } from './cards.js'
 import type { ChannelsConfig } from './channels.js'
 import type { FacilitatorConfig, RemoteFacilitatorConfig } from './facilitator.js'
+import type { MarketConfig } from './market.js'
 
 /** A checked `scrip.yaml` with every default filled in. Durations are in milliseconds and sizes in bytes. */
 export interface Config {
@@ -28,6 +29,7 @@ export interface Config {
   >
   readonly facilitator: FacilitatorConfig | undefined
   readonly cards: CardsConfig | undefined
+  readonly market: MarketConfig
   readonly discovery: boolean
   readonly services: readonly ServiceConfig[]
   readonly offers: readonly OfferConfig[]

@@ -51,6 +51,7 @@ export function parseConfig(
     rails,
     facilitator,
     cards,
+    market: typed.market,
     discovery,
     services,
     offers,

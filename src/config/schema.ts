@@ -23,6 +23,7 @@ import {
   url,
 } from './fields.js'
 import { parseDatabase, parseListen, parseMount, parseOrigin, parseProxy, parseUpstream } from './locations.js'
+import { marketSchema } from './market.js'
 
 const description = text(500)
   .nullable()
@@ -257,6 +258,10 @@ export const fileSchema = section(
       .describe('The ways to pay, beside version 2 of x402.'),
     facilitator: facilitatorSchema.optional().describe('Serves as an x402 facilitator. {} has the defaults.'),
     cards: cardsSchema.optional().describe('Sells offers for cards, through Stripe Checkout.'),
+    market: marketSchema
+      .nullish()
+      .transform((market) => market ?? marketSchema.parse({}))
+      .describe('API keys, and the plans and agents that builders register.'),
     discovery: flag.prefault('true').describe('Publishes what is for sale at the well-known paths.'),
     services: z
       .record(name, serviceSchema, { error: 'write each service under its name, with no leading -' })

@@ -1,9 +1,19 @@
+import type { Role } from '../ledger/api-keys.js'
 import type { Address } from '../values/address.js'
+import { Problem } from '../values/problem.js'
 import type { Exchange } from './exchange.js'
 import type { CallTerms, Seller } from './listings.js'
 
-/** Who has authenticated to the exchange as a seller. */
-export type Principal = { readonly role: 'operator' }
+/** An account that has authenticated to the exchange. */
+export interface Member {
+  readonly role: Role
+  readonly account: Address
+  /** The API key that it used, if it used one. */
+  readonly keyId?: string | undefined
+}
+
+/** A member, or code in the exchange's own process, which acts as the operator. */
+export type Principal = Member | { readonly role: 'operator' }
 
 export const operator: Principal = { role: 'operator' }
 
@@ -17,9 +27,10 @@ export interface Stall extends Seller {
 /** The terms on which `principal` sells calls to a service. Throws when that is not theirs to sell. */
 export async function stallOf(
   { config }: Exchange,
-  _principal: Principal,
+  principal: Principal,
   named: { readonly service: string; readonly plan?: string | undefined },
 ): Promise<Stall> {
+  if (principal.role !== 'operator') throw new Problem(403, 'not_yours', 'Only the operator sells this service.')
   const { service: name, plan } = named
   const service = config.services.find((each) => each.name === name) ?? {
     name,
