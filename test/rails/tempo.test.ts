@@ -136,6 +136,7 @@ describe('Tempo on two nodes and one PostgreSQL', () => {
       [{ chainId: 4217 }, 'wrong_network'],
       [{ calls: [...calls, ...calls] }, 'unsupported_transaction'],
       [{ calls: [{ ...calls[0], data: calls[0].data.replace('00003e8', '00003e7') }] }, 'wrong_transfer'],
+      [{ feeToken: exchange.payTo }, 'unsupported_transaction'],
       [{ validBefore: undefined }, 'unsupported_transaction'],
       [{ validBefore: inSeconds(9000) }, 'unsupported_transaction'],
       [{ validBefore: inSeconds(-1) }, 'payment_expired'],

@@ -11,6 +11,9 @@ const transferSelector = toFunctionSelector('transferWithMemo(address,uint256,by
 /** Gas is priced in 18 decimals, and paid in tokens that have 6. */
 const feeScale = 10n ** 12n
 
+/** Only Tempo's own tokens have such addresses. Any other contract would run its code among other payers' reads. */
+const tokenPattern = /^0x20c0{21}[\da-f]{16}$/i
+
 /** Whether an access key may spend, or a configurable account accepts, only the chain can say. */
 const ownKeys = ['secp256k1', 'p256', 'webAuthn']
 
@@ -49,6 +52,9 @@ export function readTransaction(raw: Hex, price: Price<Address>): SignedTransfer
   }
   if (!validBefore) {
     throw new Problem(402, 'unsupported_transaction', 'The transaction never expires. Sign one with validBefore.')
+  }
+  if (typeof feeToken === 'string' && !tokenPattern.test(feeToken)) {
+    throw new Problem(402, 'unsupported_transaction', `${feeToken} cannot pay fees. Name a TIP-20 token as feeToken.`)
   }
   const cost = (transaction.gas ?? 0n) * (transaction.maxFeePerGas ?? 0n)
   const fee = {
