@@ -16,6 +16,7 @@ import { audit } from '../src/operations/audit.js'
 import { startTestChain, type TestChain } from './support/chain.js'
 import { startExchange, type TestExchange, type TestExchangeOptions } from './support/exchange.js'
 import { listen, startSite } from './support/sellers.js'
+import { gate } from './support/upstream.js'
 import { decodeHeader, drain, officialFetch, officialPayment, signPayment, usdc } from './support/x402.js'
 
 const network = 'eip155:84532'
@@ -141,9 +142,10 @@ describe('the facilitator', () => {
     expect(await ask('settle', other, { 'idempotency-key': 'another' })).toMatchObject({ success: false })
   })
 
-  test('says that a settlement is pending, with its transaction, and then that it succeeded', async () => {
+  test('says that a settlement is pending, with its transaction, and then once that it succeeded', async () => {
     const slow = await startOwn({ ...alone({}), chain: { settleTimeout: '500ms' } })
     const { body } = await request(slow.payTo)
+    await Promise.all([body, body].map((each) => ask('verify', each, {}, slow)))
     await chain.rpc('evm_setAutomine', [false])
     onTestFinished(() => chain.rpc('evm_setAutomine', [true]))
     let pending = await ask('settle', body, {}, slow)
@@ -156,6 +158,7 @@ describe('the facilitator', () => {
     await chain.rpc('evm_setAutomine', [true])
     await chain.rpc('evm_mine')
     expect(await ask('settle', body, {}, slow)).toMatchObject({ success: true })
+    expect(await ask('settle', body, {}, slow)).toMatchObject({ errorReason: 'duplicate_settlement' })
   })
 
   test.each([
@@ -186,6 +189,8 @@ describe('the facilitator', () => {
       status: 400,
       invalidReason: 'invalid_payload',
     })
+    const endless = { method: 'POST', body: text(body).replace('"signature"', '"more":1e999,"signature"') }
+    expect((await fetch(`${ours.url}/scrip/facilitator/settle`, endless)).status).toBe(400)
     expect(await ask('settle', 'x'.repeat(70_000))).toMatchObject({ status: 413, success: false })
   })
 
@@ -305,6 +310,30 @@ describe("a gateway on someone else's facilitator", () => {
     )
     expect(await response.json()).toMatchObject({ voucher: { credits: '10' } })
     expect(await chain.balanceOf(gateway.payTo)).toBe(10_000n)
+  })
+
+  test('gives no answer to a payer who spends the nonce on a smaller payment at our own facilitator', async () => {
+    const facilitator = await startOwn(alone({ payees: 'any' }))
+    const gateway = await through(`${facilitator.url}/scrip/facilitator`)
+    const { account } = await chain.wallet(5000n)
+    const { headers, authorization } = await signPayment(account, { to: gateway.payTo })
+    const { payload } = await signPayment(account, { to: gateway.payTo, nonce: authorization.nonce, value: 1n })
+    const sentAt = ({ query }: TestExchange) =>
+      expect.poll(() => query('SELECT state FROM payments')).toEqual([{ state: 'sent' }])
+    const service = gate()
+    gateway.upstream.handler = (_request, response) => service.opened.then(() => response.end('secret'))
+    const answer = fetch(`${gateway.url}/paid/x`, { headers })
+    await expect.poll(() => gateway.upstream.seen.length).toBe(1)
+    await chain.rpc('evm_setAutomine', [false])
+    onTestFinished(() => chain.rpc('evm_setAutomine', [true]))
+    const smaller = ask('settle', { paymentPayload: payload, paymentRequirements: payload.accepted }, {}, facilitator)
+    await sentAt(facilitator)
+    service.open()
+    await sentAt(gateway)
+    await chain.rpc('evm_setAutomine', [true])
+    await chain.rpc('evm_mine')
+    expect(await smaller).toMatchObject({ success: true })
+    expect([(await answer).status, await chain.balanceOf(gateway.payTo)]).toEqual([402, 1n])
   })
 
   test.each(['ed25519', 'ec'] as const)('signs a token for each request with a CDP key in %s', async (type) => {

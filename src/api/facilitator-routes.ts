@@ -67,7 +67,10 @@ export function facilitatorRoutes(api: Api, { exchange, counter }: ApiParts): vo
     answer(
       context,
       async (request) => {
-        const { receipt, replayed } = await facilitator.settle(request, readIdempotencyKey(context.env.request.headers))
+        const key = readIdempotencyKey(context.env.request.headers)
+        // It tells the caller that a refusal is not of something that an earlier try with this key settled.
+        if (key !== undefined) context.header('idempotency-key', key)
+        const { receipt, replayed } = await facilitator.settle(request, key)
         if (replayed) context.header('idempotent-replayed', 'true')
         return { ...settleResponse(receipt), network: request.network }
       },

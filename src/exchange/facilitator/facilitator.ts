@@ -29,6 +29,8 @@ const service = { name: 'facilitator', description: undefined, timeout: 0 }
 const askEvery = 50
 /** The official client gives up on a facilitator after 30 seconds. */
 const longestWait = 25_000
+/** A mark must outlast the stored answer that it guards, which is written later. */
+const markMargin = 3_600_000
 
 /** Verifies and settles for other sellers. A settlement is a call like any other, whose work is nothing. */
 export class Facilitator {
@@ -67,25 +69,22 @@ export class Facilitator {
   /** Yields the payer of a payment that would settle now. Throws the reason for any other. */
   async verify(request: FacilitatorRequest): Promise<Account> {
     const exchange = this.#exchange
-    const { ledger, config, now } = exchange
     const { listing, call } = this.#callOf(request, 'verify')
     const buyer = await identify(exchange, listing, call)
     const claim = (await examine(exchange, { listing, call, buyer, retry: undefined })).verified?.claim
     if (!claim) throw new TypeError('A payment was verified with no claim.')
-    const state = await ledger.payments.claimState(claim.claim)
+    const state = await exchange.ledger.payments.claimState(claim.claim)
     if (state) throw claimTaken(state)
     const { balance = claim.amount } = claim.funds
     if (balance < claim.amount) throw shortOf(claim, balance)
-    const until = now() + config.keepAnswers
-    const seen = (mark: string) => ledger.claimOnce({ id: `${mark}/${fingerprintOf(request)}`, until })
-    if (!(await seen('verified'))) await seen('verified again')
+    if (!(await this.#mark('verified', request))) await this.#mark('verified again', request)
     return claim.payer
   }
 
   /**
    * Settles once. A repeat gets the first answer, since that may have been lost. But a seller answers a buyer for
-   * each success, so a payment that it verified for several requests, or does not verify at all, succeeds only once,
-   * unless `key` says that this is the same request.
+   * each success, so a payment that it verified for several requests, or whose flow has no verifying, succeeds only
+   * once, unless `key` says that this is the same request. That once may be a repeat, when the first try was pending.
    */
   async settle(
     request: FacilitatorRequest,
@@ -97,11 +96,17 @@ export class Facilitator {
     delivery.sentElsewhere('delivered', true)
     const { receipt, replayed } = delivery
     if (!receipt?.payment) throw new TypeError('A payment was settled with no receipt.')
-    if (replayed && key === undefined) {
+    if (key === undefined && !(await this.#mark('succeeded', request))) {
       const shared = request.upfront || (await this.#charges.isClaimed(`verified again/${fingerprintOf(request)}`))
       if (shared) throw refusal('duplicate_settlement', 'This payment was settled for another request.')
     }
     return { receipt: { ...receipt, payment: receipt.payment }, replayed }
+  }
+
+  /** False when the payment has this mark already. */
+  #mark(mark: string, request: FacilitatorRequest): Promise<boolean> {
+    const { ledger, config, now } = this.#exchange
+    return ledger.claimOnce({ id: `${mark}/${fingerprintOf(request)}`, until: now() + config.keepAnswers + markMargin })
   }
 
   /** A repeat waits for the first try to end. */

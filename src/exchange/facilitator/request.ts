@@ -39,6 +39,9 @@ const v1 = z.object({
 })
 const v2 = z.object({ paymentPayload: envelopeSchema, paymentRequirements: requirements.extend({ amount: uint256 }) })
 
+/** JSON may spell a number too large to be written again. */
+const finite = z.json('must have no number that overflows')
+
 const reader = new CredentialReader('The request', 'Send x402Version, paymentPayload and paymentRequirements as JSON.')
 
 export function readRequest(text: string): FacilitatorRequest {
@@ -46,6 +49,7 @@ export function readRequest(text: string): FacilitatorRequest {
   const outer = reader.parse(versioned, json)
   const isV1 = (outer.paymentPayload.x402Version ?? outer.x402Version) === 1
   const { paymentPayload: payment, paymentRequirements: asked } = isV1 ? reader.parse(v1, json) : reader.parse(v2, json)
+  reader.parse(finite, payment.payload, 'paymentPayload', 'payload')
   const chosen = 'accepted' in payment ? payment.accepted : payment
   const { scheme, network, asset, payTo, extra } = asked
   if (extra?.memo !== undefined)

@@ -48,7 +48,7 @@ function words({ from, to, value, validAfter, validBefore, nonce }: Authorizatio
   return word(from) + word(to) + word(value) + word(validAfter) + word(validBefore) + word(nonce)
 }
 
-export function transferCall(token: Address, authorization: SignedAuthorization): ContractCall {
+function transferCall(token: Address, authorization: SignedAuthorization): ContractCall {
   const { signature } = authorization
   if ('bytes' in signature) {
     const length = (signature.bytes.length - 2) / 2

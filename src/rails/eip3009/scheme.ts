@@ -126,7 +126,7 @@ export class Eip3009Scheme implements Scheme {
   }
 }
 
-export function wrongSigner({ name, version, address }: Asset, network: Network): Problem {
+function wrongSigner({ name, version, address }: Asset, network: Network): Problem {
   const domain = `name "${name}", version "${version}", network ${network}, contract ${address}`
   const detail = `The signature is not the payer's, in 65 bytes with a low s. Sign in the EIP-712 domain with ${domain}.`
   return new Problem(402, 'invalid_signature', detail)

@@ -39,24 +39,25 @@ export class FacilitatorClient {
     this.#token = config.cdp && cdpTokens(config.cdp, now)
   }
 
-  supported(): Promise<z.infer<typeof supported>> {
-    return this.#ask('supported', supported)
+  async supported(): Promise<z.infer<typeof supported>> {
+    return (await this.#ask('supported', supported)).reply
   }
 
-  verify(body: string): Promise<z.infer<typeof verdict>> {
-    return this.#ask('verify', verdict, body)
+  async verify(body: string): Promise<z.infer<typeof verdict>> {
+    return (await this.#ask('verify', verdict, body)).reply
   }
 
-  /** Every try of one settlement has the same `key`. */
-  settle(body: string, key: string): Promise<z.infer<typeof settlement>> {
-    return this.#ask('settle', settlement, body, { 'idempotency-key': key })
+  /** Every try of one settlement has the same `key`. A facilitator that echoes it is `keyed`: it repeats a success. */
+  async settle(body: string, key: string): Promise<z.infer<typeof settlement> & { keyed: boolean }> {
+    const { reply, headers } = await this.#ask('settle', settlement, body, { 'idempotency-key': key })
+    return { ...reply, keyed: headers['idempotency-key'] === key }
   }
 
   close(): Promise<void> {
     return this.#agent.destroy()
   }
 
-  async #ask<Reply>(route: string, schema: z.ZodType<Reply>, body?: string, more = {}): Promise<Reply> {
+  async #ask<Reply>(route: string, schema: z.ZodType<Reply>, body?: string, more = {}) {
     const url = new URL(`${this.#config.url}/${route}`)
     const method = body === undefined ? 'GET' : 'POST'
     const token = await this.#token?.(method, url)
@@ -73,7 +74,8 @@ export class FacilitatorClient {
       status = response.statusCode
       const text = await response.body.text()
       // A facilitator's own failure says nothing about the payment, whatever its body has.
-      if (status < 500 && !turnedAway.has(status)) return schema.parse(parseJson(text))
+      if (status < 500 && !turnedAway.has(status))
+        return { reply: schema.parse(parseJson(text)), headers: response.headers }
     } catch (error) {
       const code = (error as { code?: string }).code ?? ''
       if (status === undefined) throw new FacilitatorUnavailable(messageOf(error), !neverArrived.has(code))

@@ -31,6 +31,7 @@ const longestPause = 10_000
 /**
  * One payment, followed to its end on a facilitator's word alone. Once a try may have been acted on, a refusal
  * no longer says that the payment failed: the facilitator may be refusing what it has itself just settled.
+ * One that goes by our key would repeat its success, so there a spent nonce was spent on something else.
  */
 export class RemotePursuit {
   readonly #parts: Parts
@@ -67,18 +68,25 @@ export class RemotePursuit {
     const { client, now, log } = this.#parts
     const { request, expiresAt } = this.#evidence
     if (!this.#inDoubt && now() >= expiresAt) return this.#fail('authorization_valid_before')
-    const { success, transaction, errorReason } = await client.settle(request, this.#payment.id)
+    const { success, transaction, errorReason, keyed } = await client.settle(request, this.#payment.id)
     if (success) return this.#book(transaction || undefined)
     const reason = errorReason ?? ''
     const reverted = Boolean(transaction) && reason !== 'settlement_pending'
     if (!this.#inDoubt && (reverted || meaningOf(reason) !== 'unclear')) return this.#fail(reason)
     this.#inDoubt = true
-    const cause = meaningOf(reason) === 'spent' ? reason : ((await client.verify(request)).invalidReason ?? '')
-    if (meaningOf(cause) === 'spent') return this.#book(undefined)
-    if (now() < expiresAt + expiryMargin) return undefined
+    if (!keyed && (await this.#isSpent(reason))) return this.#book(undefined)
+    // Any later, the facilitator may have forgotten the key.
+    if (now() < expiresAt + expiryMargin)
+      return keyed && meaningOf(reason) !== 'unclear' ? this.#fail(reason) : undefined
     log.error({ payment: this.#payment.id, reason }, 'a payment expired with its outcome unknown: look for it on chain')
     await this.#fail('outcome_unknown')
     return settlementPending()
+  }
+
+  async #isSpent(reason: string): Promise<boolean> {
+    if (meaningOf(reason) === 'spent') return true
+    const { invalidReason } = await this.#parts.client.verify(this.#evidence.request)
+    return meaningOf(invalidReason ?? '') === 'spent'
   }
 
   async #book(transaction: string | undefined): Promise<Receipt | Problem> {
