@@ -166,6 +166,7 @@ describe('the facilitator', () => {
     ['another asset', { asset: stranger }, 'asset_not_allowed'],
     ['another amount', { amount: '2000' }, 'invalid_exact_evm_payload_authorization_value_mismatch'],
     ['no amount', { amount: '0' }, 'invalid_payment_requirements'],
+    ['less than is worth its gas', { amount: '99' }, 'invalid_payment_requirements'],
     ['another network', { network: 'eip155:1' }, 'invalid_network'],
     ['another scheme', { scheme: 'upto' }, 'invalid_scheme'],
   ])('refuses requirements with %s, and sends nothing', async (_name, change, reason) => {
@@ -317,7 +318,7 @@ describe("a gateway on someone else's facilitator", () => {
     const gateway = await through(`${facilitator.url}/scrip/facilitator`)
     const { account } = await chain.wallet(5000n)
     const { headers, authorization } = await signPayment(account, { to: gateway.payTo })
-    const { payload } = await signPayment(account, { to: gateway.payTo, nonce: authorization.nonce, value: 1n })
+    const { payload } = await signPayment(account, { to: gateway.payTo, nonce: authorization.nonce, value: 100n })
     const sentAt = ({ query }: TestExchange) =>
       expect.poll(() => query('SELECT state FROM payments')).toEqual([{ state: 'sent' }])
     const service = gate()
@@ -333,7 +334,7 @@ describe("a gateway on someone else's facilitator", () => {
     await chain.rpc('evm_setAutomine', [true])
     await chain.rpc('evm_mine')
     expect(await smaller).toMatchObject({ success: true })
-    expect([(await answer).status, await chain.balanceOf(gateway.payTo)]).toEqual([402, 1n])
+    expect([(await answer).status, await chain.balanceOf(gateway.payTo)]).toEqual([402, 100n])
   })
 
   test.each(['ed25519', 'ec'] as const)('signs a token for each request with a CDP key in %s', async (type) => {

@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { account, choice, headers, integer, oneOrMore, refuse, scalar, section, timeout, url } from './fields.js'
+import { account, choice, headers, integer, money, oneOrMore, refuse, scalar, section, timeout, url } from './fields.js'
 import { parseHttpUrl } from './locations.js'
 
 const payeesRemedy = 'write an address, a list of them, or any'
@@ -16,10 +16,13 @@ export const facilitatorSchema = section(
     assets: oneOrMore(account, "write a token's address, or a list of them")
       .optional()
       .describe('The tokens that are settled. The default is all those under chains.'),
+    minAmount: money
+      .prefault('$0.0001')
+      .describe('The least payment that is settled, in the tokens that its unit fits.'),
     keys: oneOrMore(key, keyRemedy, 0).prefault([]).describe('Bearer tokens, one of which every caller must send.'),
     perMinute: integer(1).prefault('6000').describe('Requests from one key, or with no keys from one address.'),
   },
-  'write {}, or payees, assets, keys and perMinute under it',
+  'write {}, or payees, assets, minAmount, keys and perMinute under it',
 )
 
 export type FacilitatorConfig = Readonly<z.output<typeof facilitatorSchema>>

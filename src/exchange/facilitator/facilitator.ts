@@ -10,6 +10,7 @@ import { canonicalJson } from '../../rights/canonical.js'
 import type { PaymentProof } from '../../rights/proof.js'
 import type { Account } from '../../values/address.js'
 import { pause } from '../../values/clock.js'
+import { flooredUnits } from '../../values/money.js'
 import { Problem } from '../../values/problem.js'
 import { identify } from '../buyer.js'
 import { type Call, jsonAnswer } from '../call.js'
@@ -140,7 +141,9 @@ export class Facilitator {
     if (ceiling !== undefined && amount > ceiling) {
       throw refusal('invalid_upto_evm_payload_settlement_exceeds_amount', `The payment allows ${ceiling} at most.`)
     }
-    if ((ceiling ?? amount) === 0n) throw refusal('invalid_payment_requirements', 'The amount must be above zero.')
+    const least = flooredUnits(this.#config.minAmount, token) || 1n
+    if ((ceiling ?? amount) < least)
+      throw refusal('invalid_payment_requirements', `The amount must be ${least} or more.`)
     const price = scheme.ceiling ? { ...metered, amount: ceiling ?? amount } : asked
 
     const accepted = { scheme: name, network: price.network, asset: price.asset }
