@@ -9,7 +9,7 @@ import type { Outlet } from '../transports/outlet/outlet.js'
 import type { Clock } from '../values/clock.js'
 import type { Log } from '../values/log.js'
 import { Problem } from '../values/problem.js'
-import { listen } from './listener.js'
+import { type Listener, listen } from './listener.js'
 import { createLog } from './logging.js'
 import { Metrics } from './metrics.js'
 import { readPreviousSecrets } from './previous-secrets.js'
@@ -28,6 +28,8 @@ export interface ServeOptions {
 
 export interface Server {
   readonly url: string
+  /** Where Nevermined's SDK is served, if the config asks for that. */
+  readonly neverminedUrl: string | undefined
   /** Where code in this process charges for its own work. Middleware takes it, or the server itself, as `exchange`. */
   readonly outlet: Outlet
   /** Finishes the calls and settlements in flight, for up to `grace` milliseconds (default 25,000), and stops. */
@@ -51,11 +53,18 @@ export async function serve(config: Config, options: ServeOptions = {}): Promise
     logOutcome(log, outcome)
   })
   const gateway = new Gateway(exchange, counter)
+  let nevermined: Listener | undefined
   const abandon = async (error: unknown): Promise<never> => {
+    await nevermined?.close(0, async () => {})
     await Promise.all([gateway.close(), exchange.close(0)])
     throw error
   }
-  const api = await ownRoutes({ exchange, counter, metrics, adminToken: secrets.adminToken }).catch(abandon)
+  const parts = { exchange, counter, metrics, adminToken: secrets.adminToken }
+  const api = await ownRoutes(parts).catch(abandon)
+  if (config.nevermined) {
+    const { listenAsNevermined } = await import('./nevermined/index.js')
+    nevermined = await listenAsNevermined(config.nevermined, parts).catch(abandon)
+  }
   const outlet = localOutlet({ exchange, counter })
   const app = await (async () => options.app?.(outlet))().catch(abandon)
 
@@ -79,12 +88,13 @@ export async function serve(config: Config, options: ServeOptions = {}): Promise
   let closed: Promise<void> | undefined
   async function close(grace: number): Promise<void> {
     const end = performance.now() + grace
-    await listener.close(grace, () => gateway.close())
+    await Promise.all([listener.close(grace, () => gateway.close()), nevermined?.close(grace, async () => {})])
     await exchange.close(Math.max(0, end - performance.now()))
     log.info({}, 'stopped')
   }
   return {
     url: listener.url,
+    neverminedUrl: nevermined?.url,
     outlet,
     close({ grace = 25_000 } = {}) {
       closed ??= close(grace)

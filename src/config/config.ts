@@ -7,7 +7,11 @@ import type { RoutePattern } from '../values/route.js'
 import type { CardsConfig } from './cards.js'
 import type { ChannelsConfig } from './channels.js'
 import type { FacilitatorConfig, RemoteFacilitatorConfig } from './facilitator.js'
+<<<<<<< ours
 import type { MarketConfig } from './market.js'
+=======
+import type { NeverminedConfig } from './nevermined.js'
+>>>>>>> theirs
 
 /** A checked `scrip.yaml` with every default filled in. Durations are in milliseconds and sizes in bytes. */
 export interface Config {
@@ -29,7 +33,11 @@ export interface Config {
   >
   readonly facilitator: FacilitatorConfig | undefined
   readonly cards: CardsConfig | undefined
+<<<<<<< ours
   readonly market: MarketConfig
+=======
+  readonly nevermined: NeverminedConfig | undefined
+>>>>>>> theirs
   readonly discovery: boolean
   readonly services: readonly ServiceConfig[]
   readonly offers: readonly OfferConfig[]

@@ -50,6 +50,7 @@ describe('settings', () => {
       rails: { x402v1: true, mpp: true, transfer: false, transferSurcharge: 0, signedOffers: false },
       facilitator: undefined,
       cards: undefined,
+      nevermined: undefined,
       market: {
         allowPrivateUrls: false,
         openSignUp: true,

@@ -51,7 +51,11 @@ export function parseConfig(
     rails,
     facilitator,
     cards,
+<<<<<<< ours
     market: typed.market,
+=======
+    nevermined: typed.nevermined,
+>>>>>>> theirs
     discovery,
     services,
     offers,

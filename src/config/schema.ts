@@ -23,7 +23,11 @@ import {
   url,
 } from './fields.js'
 import { parseDatabase, parseListen, parseMount, parseOrigin, parseProxy, parseUpstream } from './locations.js'
+<<<<<<< ours
 import { marketSchema } from './market.js'
+=======
+import { neverminedSchema } from './nevermined.js'
+>>>>>>> theirs
 
 const description = text(500)
   .nullable()
@@ -258,10 +262,14 @@ export const fileSchema = section(
       .describe('The ways to pay, beside version 2 of x402.'),
     facilitator: facilitatorSchema.optional().describe('Serves as an x402 facilitator. {} has the defaults.'),
     cards: cardsSchema.optional().describe('Sells offers for cards, through Stripe Checkout.'),
+<<<<<<< ours
     market: marketSchema
       .nullish()
       .transform((market) => market ?? marketSchema.parse({}))
       .describe('API keys, and the plans and agents that builders register.'),
+=======
+    nevermined: neverminedSchema.optional().describe("Serves Nevermined's SDK on a second port."),
+>>>>>>> theirs
     discovery: flag.prefault('true').describe('Publishes what is for sale at the well-known paths.'),
     services: z
       .record(name, serviceSchema, { error: 'write each service under its name, with no leading -' })
