@@ -1,4 +1,5 @@
 import type { ServerResponse } from 'node:http'
+import type { Socket } from 'node:net'
 import { within } from '../../values/clock.js'
 import { Problem } from '../../values/problem.js'
 import { type Begun, HeldResponse } from './held-response.js'
@@ -6,10 +7,10 @@ import type { Leave, Verdict, Whole } from './outlet.js'
 import { costsIn, headersFor, problemReply } from './reply.js'
 
 /** How long a stream is read on after its caller hangs up, so that a retry finds it stored. */
-const drainTime = 5000
+export const drainTime = 5000
 
 /** `broken` is a connection that the API itself destroyed. */
-type Closing = 'sent' | 'gone' | 'broken'
+export type Closing = 'sent' | 'gone' | 'broken'
 
 /** Watches from before the cost is held, since the caller may leave meanwhile. */
 export function closingOf(response: ServerResponse): Promise<Closing> {
@@ -22,15 +23,33 @@ export function closingOf(response: ServerResponse): Promise<Closing> {
   })
 }
 
+/** Tells the exchange how the work went. Unless the answer may leave, it throws what the buyer is to be told. */
+export async function reportAnswer(
+  leave: Leave,
+  begun: Begun | Closing | 'timeout',
+  gone: boolean,
+): Promise<[Begun, Verdict]> {
+  if (typeof begun === 'string') {
+    await leave.report({ failure: begun === 'sent' ? 'broken' : begun })
+    throw new Problem(502, 'upstream_unreachable', 'The service gave no whole answer. Nothing was charged: retry.')
+  }
+  const { status, headers, body } = begun
+  const verdict = leave.report({ status, headers, body, ...costsIn(headers), gone })
+  // A failure costs nothing even if it goes unreported.
+  return [begun, await (status < 400 ? verdict : verdict.catch(() => ({ headers: {}, async end() {} })))]
+}
+
 /** One call's answer, from the handler's first byte to the exchange's record of how it left. */
 export class PaidAnswer {
   readonly #leave: Leave
   readonly #held: HeldResponse
   readonly #closing: Promise<Closing>
+  readonly #socket: Socket
   #closed = false
 
   constructor(leave: Leave, response: ServerResponse, closing: Promise<Closing>) {
     this.#leave = leave
+    this.#socket = response.req.socket
     this.#held = new HeldResponse(response, leave.wholeUpTo, leave.attempt !== undefined)
     this.#closing = closing.finally(() => {
       this.#closed = true
@@ -50,32 +69,22 @@ export class PaidAnswer {
     })
     // With an idempotency key the work goes on without its caller, so that the retry finds it done.
     const closed = this.#closing.then<Begun | Closing>((how) => (how === 'gone' && attempt ? held.begun : how))
-    const begun = (await within(timeout, Promise.race([held.begun, closed, crashed]))) ?? 'timeout'
-    let verdict: Verdict
+    const outcome = (await within(timeout, Promise.race([held.begun, closed, crashed]))) ?? 'timeout'
+    let reported: [Begun, Verdict]
     try {
-      if (typeof begun === 'string') {
-        // The exchange releases the hold, and refuses with what the buyer is to be told.
-        await this.#leave.report({ failure: begun === 'sent' ? 'broken' : begun })
-        throw new Problem(502, 'upstream_unreachable', 'The service gave no whole answer. Nothing was charged: retry.')
-      }
-      verdict = await this.#report(begun)
+      // Express destroys the socket of a handler that throws after a write, some turns before `close` says so.
+      reported = await reportAnswer(this.#leave, outcome, this.#closed || this.#socket.destroyed)
     } catch (error) {
       if (!(error instanceof Problem)) throw error
       const refusal = problemReply(error)
       return held.replace(refusal, refusal.body)
     }
+    const [begun, verdict] = reported
     const reached = !this.#closed
     held.open({ status: begun.status, headers: headersFor(begun.headers, verdict) })
     void crashed.then(() => held.abort())
     if (verdict.headers['scrip-receipt']) await this.#seeOut(verdict, begun, reached)
     else await Promise.race([held.ended.then(() => held.close()), this.#closing])
-  }
-
-  async #report(begun: Begun): Promise<Verdict> {
-    const { status, headers, body } = begun
-    const verdict = this.#leave.report({ status, headers, body, ...costsIn(headers), gone: this.#closed })
-    // A failure costs nothing even if it goes unreported.
-    return status < 400 ? verdict : verdict.catch(() => ({ headers: {}, async end() {} }))
   }
 
   /** `reached` says that the caller was still there for the first byte. */
