@@ -76,11 +76,14 @@ export class HeldResponse {
     })
   }
 
-  /** Lets the answer flow, under this head. */
-  open(head: Head): void {
+  /**
+   * Lets the answer flow, under this head. A stream gets no length even if it has ended by now: its caller would
+   * have all of it before `close`, and could retry before it is stored.
+   */
+  open(head: Begun): void {
     const waiting = Buffer.concat(this.#waiting.splice(0))
     this.#state = 'open'
-    this.#sendHead(head, this.#done ? waiting.length : undefined)
+    this.#sendHead(head, head.body?.length)
     const room = waiting.length === 0 || this.#real.write(waiting)
     for (const callback of this.#callbacks.splice(0)) process.nextTick(callback)
     if (!this.#done && (room || this.#response.destroyed)) this.#response.emit('drain')

@@ -81,7 +81,7 @@ export class PaidAnswer {
     }
     const [begun, verdict] = reported
     const reached = !this.#closed
-    held.open({ status: begun.status, headers: headersFor(begun.headers, verdict) })
+    held.open({ ...begun, headers: headersFor(begun.headers, verdict) })
     void crashed.then(() => held.abort())
     if (verdict.headers['scrip-receipt']) await this.#seeOut(verdict, begun, reached)
     else await Promise.race([held.ended.then(() => held.close()), this.#closing])
