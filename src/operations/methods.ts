@@ -1,10 +1,13 @@
 import type { Chain } from '../chain/chain.js'
 import type { TransactionReceipt } from '../chain/logs.js'
+import { ChainUnavailable } from '../chain/rpc.js'
 import { depositMethod } from '../ledger/channel-steps.js'
 import type { Payment } from '../ledger/payments.js'
 import { method as card } from '../rails/card/terms.js'
 import { method as eip3009, orderOf as eip3009Order } from '../rails/eip3009/order.js'
 import type { Fate, OrderOf } from '../rails/evm/order.js'
+import * as permit2 from '../rails/permit2/order.js'
+import type { MinedTransaction } from '../rails/permit2/traces.js'
 import { method as remote } from '../rails/remote/pursuit.js'
 import { paidThrough } from '../rails/remote/scheme.js'
 import { method as solana } from '../rails/solana/wire.js'
@@ -37,6 +40,7 @@ export interface Method {
 /** By a payment's `method`. A new one is registered here. */
 const methods: Readonly<Record<string, () => Method | Promise<Method>>> = {
   [eip3009]: () => ({ shows: ({ logs }, paid) => eip3009Order(paid).paidIn(logs), orderOf: eip3009Order }),
+  [permit2.method]: () => ({ shows: showsPermit2, orderOf: permit2.orderOf }),
   [remote]: () => ({ shows: ({ logs }, paid) => paidThrough(logs, paid) }),
   [solana]: () => ({ check: checkSolana }),
   [transfer.method]: () => transfer,
@@ -47,6 +51,13 @@ const methods: Readonly<Record<string, () => Method | Promise<Method>>> = {
   [depositMethod]: () => ({}),
   // Nothing moves.
   'sign-in': () => ({}),
+}
+
+/** No event names a Permit2 nonce, so the transaction's input is read too. */
+async function showsPermit2({ transactionHash: hash, logs }: TransactionReceipt, paid: Transfer, { rpc }: Chain) {
+  const sent = await rpc.request<Omit<MinedTransaction, 'logs'> | null>('eth_getTransactionByHash', [hash])
+  if (!sent) throw new ChainUnavailable(`it has a receipt for ${hash}, and no such transaction`)
+  return permit2.showsPayment({ ...sent, logs }, paid)
 }
 
 export async function methodOf({ id, method }: Pick<Payment, 'id' | 'method'>): Promise<Method> {

@@ -20,6 +20,8 @@ export interface Market<Credential> {
   runs(): number
   /** Sets what the service does from now on. */
   behave(behaviour: Behaviour): void
+  /** The discrepancies that `scrip audit` finds, in the books and against the chain. */
+  audit?(): Promise<readonly object[]>
   stop(): Promise<void>
 }
 
@@ -260,6 +262,15 @@ export function keepsThePromises<Credential>(name: string, open: () => Promise<M
         const { buyer, credential } = await setUp(1)
         expect(await market.trespass(credential)).toEqual([])
         expect(await buyer.charged()).toBe(0)
+      })
+    })
+
+    describe('8. The books balance', () => {
+      test('after all of the above, the audit finds no discrepancy', async ({ skip }) => {
+        if (!market.audit) return skip()
+        const { credential } = await setUp(1)
+        expect((await market.call(credential)).outcome).toBe('answered')
+        expect(await market.audit()).toEqual([])
       })
     })
   })

@@ -4,6 +4,8 @@ import { afterAll, beforeAll, describe, expect, inject, onTestFinished, test, vi
 import { prepareGrant } from '../../src/exchange/grant.js'
 import { parseConfig, serve } from '../../src/index.js'
 import { Checkouts } from '../../src/ledger/card-checkouts.js'
+import { audit } from '../../src/operations/audit.js'
+import { refund } from '../../src/operations/refund.js'
 import { subjectOf } from '../../src/rails/card/events.js'
 import { checkCardPayment, refundCardPayment } from '../../src/rails/card/returns.js'
 import { payerOf, priceOf } from '../../src/rails/card/terms.js'
@@ -238,6 +240,22 @@ describe.each(['SQLite', 'two nodes on PostgreSQL'])('cards on %s', (engine) => 
     expect(await checkCardPayment(shop.parts, sale.payment)).toEqual([])
     expect((await shop.call(sale.key)).json.code).toBe('voucher_revoked')
     await expect(refundCardPayment(shop.parts, 'chg_none')).rejects.toThrow('not a settled card payment')
+  })
+
+  test('scrip refund repays a card through Stripe with no key, and the audit holds it to Stripe', async () => {
+    const [sale, { config }] = [await bought(), shop.exchange]
+    const faults = async () => (await audit(config)).discrepancies.filter(({ id }) => id.startsWith(sale.payment))
+    const keys = () => expect.unreachable()
+    stripe.refund(sale.session, 25)
+    expect(await faults()).toMatchObject([{ code: 'entry_missing' }, { code: 'voucher_not_revoked' }])
+    for (const outcome of ['refunded', 'already_refunded']) {
+      expect(await refund(config, sale.payment, { keys })).toMatchObject({
+        outcome,
+        amount: 100n,
+        voucher: sale.voucher,
+      })
+    }
+    expect([await sale.entries(), await faults()]).toEqual([['payment 100', 'refund 25', 'refund 75'], []])
   })
 
   test('a payment and a refund are booked with no webhook and no buyer, and the voucher is owed until collected', async () => {

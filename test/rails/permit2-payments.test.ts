@@ -1,12 +1,19 @@
 import { randomUUID } from 'node:crypto'
+import { HTTPFacilitatorClient } from '@x402/core/server'
 import { PERMIT2_ADDRESS, x402ExactPermit2ProxyABI, x402ExactPermit2ProxyAddress } from '@x402/evm'
+import { ExactEvmScheme } from '@x402/evm/exact/server'
+import { UptoEvmScheme } from '@x402/evm/upto/server'
+import { paymentMiddleware, setSettlementOverrides, x402ResourceServer } from '@x402/express'
+import express from 'express'
 import fc from 'fast-check'
 import { type Address, encodeDeployData, encodeFunctionData, type Hex, multicall3Abi, parseAbi } from 'viem'
 import { generatePrivateKey, privateKeyToAccount, privateKeyToAddress } from 'viem/accounts'
 import { afterAll, beforeAll, beforeEach, describe, expect, inject, test } from 'vitest'
+import { audit } from '../../src/operations/audit.js'
+import { refund } from '../../src/operations/refund.js'
 import { showsPayment } from '../../src/rails/permit2/order.js'
 import { decodeApproval, decodePayload } from '../../src/rails/permit2/payload.js'
-import { multicallAddress } from '../../src/values/network.js'
+import { localNetwork, multicallAddress } from '../../src/values/network.js'
 import { openScene, useChain } from '../faults/scene.js'
 import { BareToken, OwnedWallet } from '../support/artifacts.js'
 import { startExchange, type TestExchange } from '../support/exchange.js'
@@ -25,6 +32,7 @@ import {
   sendAs,
 } from '../support/permit2.js'
 import { createDatabase } from '../support/postgres.js'
+import { listen } from '../support/sellers.js'
 import { gate } from '../support/upstream.js'
 import { decodeHeader, inSeconds, paymentHeader, signPayment, usdc } from '../support/x402.js'
 
@@ -42,7 +50,7 @@ let exchange: TestExchange
 let turn = 0
 beforeAll(async () => {
   await addPermit2(chain)
-  const config = { database: await createDatabase(inject('postgresUrl')) }
+  const config = { database: await createDatabase(inject('postgresUrl')), facilitator: {} }
   exchange = await startExchange(chain, { routes, nodes: 2, config, chain: { otherAssets: [bareAsset] } })
 })
 beforeEach(() => {
@@ -149,6 +157,47 @@ describe('upto', () => {
     expect(receiptOf(await send())).toMatchObject({ amount: '0', transaction: '' })
     expect([await outcome(send()), await spentBy(payer)]).toEqual(['402 payment_used', 0n])
   })
+})
+
+test('scrip refund repays what an upto call cost, once, and refuses a token with no EIP-3009', async () => {
+  const [payer, other, till] = [
+    await newPayer(chain),
+    await newPayer(chain, { token: bare }),
+    await chain.wallet(9000n),
+  ]
+  const gasKey = await chain.gasKey()
+  const repay = ({ headers }: Response) =>
+    refund(exchange.config, headers.get('scrip-receipt') ?? '', { keys: () => ({ key: till.key, gasKey }) })
+  const metered = await (await order(payer, '/metered')).send()
+  for (const outcome of ['refunded', 'already_refunded']) {
+    expect(await repay(metered)).toMatchObject({ outcome, amount: 4000n, buyer: payer.address })
+  }
+  const inOther = await (await order(other, '/fixed', { terms: inBare })).send()
+  await expect(repay(inOther)).rejects.toMatchObject({ code: 'refund_unsupported' })
+  expect([await spentBy(payer), await chain.balanceOf(till.account.address)]).toEqual([0n, 5000n])
+})
+
+test("the official Express middleware is paid through our facilitator, by Permit2 and for upto's real cost", async () => {
+  const server = new x402ResourceServer(new HTTPFacilitatorClient({ url: `${exchange.url}/scrip/facilitator` }))
+  server.register(localNetwork, new ExactEvmScheme()).register(localNetwork, new UptoEvmScheme())
+  const terms = { network: localNetwork, payTo: exchange.payTo }
+  const priced = {
+    'GET /fixed': { accepts: { ...terms, scheme: 'exact', price: { ...inBare, amount: '1000' } } },
+    'GET /cost/*': { accepts: { ...terms, scheme: 'upto', price: '$0.01' } },
+  }
+  const app = express().use(paymentMiddleware(priced, server))
+  app.get('/fixed', (_request, response) => void response.json({}))
+  app.get('/cost/:amount', ({ params }, response) => {
+    setSettlementOverrides(response, { amount: params.amount })
+    response.json({})
+  })
+  const [url, payer, other] = [await listen(app), await newPayer(chain), await newPayer(chain, { token: bare })]
+  const responses = [
+    await permit2Fetch(other)(`${url}/fixed`),
+    ...(await Promise.all([2500, 0, 10_001].map((cost) => permit2Fetch(payer)(`${url}/cost/${cost}`)))),
+  ]
+  expect(responses.map(({ status }) => status)).toEqual([200, 200, 200, 402])
+  expect([await spentBy(other, bare), await spentBy(payer)]).toEqual([1000n, 2500n])
 })
 
 describe('an allowance', () => {
@@ -392,6 +441,14 @@ test('a payment with any member replaced is either well formed or a 400 that nam
   fc.assert(property, { seed: 1, numRuns: 500 })
   payment.payload.permit2Authorization.witness = null
   expect(await outcome(send(paymentHeader(payment)))).toBe('400 malformed_payment')
+})
+
+test('the audit finds all of those payments on chain, and notices one that is booked under another nonce', async () => {
+  const { ok, discrepancies, totals } = await audit(exchange.config)
+  expect([ok, discrepancies, totals.checkedOnChain > 0]).toEqual([true, [], true])
+  const id = (await (await order(await newPayer(chain), '/metered')).send()).headers.get('scrip-receipt') ?? ''
+  await exchange.query(`UPDATE payments SET evidence = replace(evidence, '"nonce":"', '"nonce":"1') WHERE id = ?`, [id])
+  expect((await audit(exchange.config)).discrepancies).toMatchObject([{ code: 'transfer_missing', id }])
 })
 
 test('when a node dies with an upto payment on its way, another books it, and the retry gets the answer', async () => {

@@ -1,6 +1,7 @@
 import { wrapFetchWithPaymentFromConfig } from '@x402/fetch'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { wrapFetchWithPayment } from 'x402-fetch'
+import { refund } from '../../src/operations/refund.js'
 import { gatewayMarket, type Purse } from '../promises/gateway-market.js'
 import { keepsThePromises } from '../promises/suite.js'
 import { startTestChain, type TestChain } from '../support/chain.js'
@@ -65,6 +66,12 @@ describe('a seller on an EVM network and Solana', () => {
     expect(receipt).toMatchObject({ success: true, network: devnet, payer: signer.address })
     expect(seller.node.landed.get(receipt.transaction)?.meta.err).toBeNull()
     expect([await chain.balanceOf(exchange.payTo), seller.usdc.balance(source)]).toEqual([1000n, 0n])
+  })
+
+  test('cannot refund a payment on Solana, and says so', async () => {
+    const { headers } = await (await solanaFetch(1000n)).pay(`${exchange.url}/paid/x`)
+    const refunding = refund(exchange.config, headers.get('scrip-receipt') ?? '', { keys: () => expect.unreachable() })
+    await expect(refunding).rejects.toMatchObject({ code: 'refund_unsupported' })
   })
 
   test('sells a voucher to a Solana payer, whose key then works', async () => {
