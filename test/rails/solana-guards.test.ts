@@ -3,7 +3,7 @@ import { AccountRole, type Address, getBase58Encoder, type Instruction } from '@
 import fc from 'fast-check'
 import { LiteSVM } from 'litesvm'
 import { afterAll, afterEach, beforeAll, describe, expect, inject, onTestFinished, test } from 'vitest'
-import { ageOf, lookupTableIn, mintIn, tokenAccountIn } from '../../src/rails/solana/accounts.js'
+import { ageOf, associatedAccount, lookupTableIn, mintIn, tokenAccountIn } from '../../src/rails/solana/accounts.js'
 import { openSolanaAudit } from '../../src/rails/solana/audit.js'
 import { readFeePayer } from '../../src/rails/solana/fee-payer.js'
 import { readTransaction } from '../../src/rails/solana/transaction.js'
@@ -120,6 +120,14 @@ describe('what the fee payer signs', () => {
     ['too little', 'wrong_amount', (w) => only(transferOf(w, 999n))],
     ['too much', 'wrong_amount', (w) => only(transferOf(w, 1001n))],
     ['another mint', 'wrong_asset', (w) => only(modern.transfer(w.source, seller.till, w.signer.address))],
+    [
+      'the token program that the mint is not of',
+      'wrong_asset',
+      async (w) => {
+        const till = (await associatedAccount(seller.payTo, token2022, usdc.address)) as Address
+        return only({ ...usdc.transfer(w.source, till, w.signer.address), programAddress: token2022 })
+      },
+    ],
     [
       "the payee's other account",
       'wrong_payee',

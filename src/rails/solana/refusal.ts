@@ -54,6 +54,11 @@ const refusals = {
     'The transaction names an account that neither it nor its lookup tables have. Sign one without tables.',
   ],
   asset: ['wrong_asset', 'payload_mint_mismatch', 'The transfer is in another mint. Pay in the listed asset.'],
+  program: [
+    'wrong_asset',
+    'payload_mint_mismatch',
+    'The transfer calls another token program. Call the one that owns the mint.',
+  ],
   payee: [
     'wrong_payee',
     'payload_recipient_mismatch',

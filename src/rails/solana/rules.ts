@@ -24,7 +24,7 @@ const shapes = {
 
 /**
  * Refuses a transaction that does anything but pay the price, or that would cost the fee payer more than a capped
- * fee. Yields the token accounts that it moves the money between.
+ * fee. Yields the token accounts that it moves the money between, and the program that is to move it.
  */
 export async function checkRules(rpc: SolanaRpc, feePayer: Account, transaction: Transaction, price: Price) {
   if (transaction.feePayer !== feePayer) throw refusal('feePayer')
@@ -42,7 +42,7 @@ export async function checkRules(rpc: SolanaRpc, feePayer: Account, transaction:
   // A transfer from an account to itself succeeds, and moves nothing.
   if (!destination || destination !== till || destination === source) throw refusal('payee')
   if (transfer.data.readBigUInt64LE(1) !== price.amount) throw refusal('amount')
-  return { source, destination }
+  return { source, destination, program: transfer.program }
 }
 
 /** Yields the transfer. */

@@ -60,11 +60,12 @@ export class SolanaScheme implements Scheme {
   ): Promise<Verified> {
     const { rpc, config, feePayer, now } = this.#cluster
     const { evidence, signer } = transaction
-    const { source: address, destination } = await checkRules(rpc, feePayer.address, transaction, named)
+    const { source: address, destination, program } = await checkRules(rpc, feePayer.address, transaction, named)
     const { slot, age, accounts } = await this.#read(transaction, [address, destination, named.asset])
     if (!outlasts(age, workTime)) throw refusal('expiring')
-    const hazard = mintIn(accounts[2])?.hazard
-    if (hazard) throw assetUnavailable(hazard)
+    const mint = mintIn(accounts[2])
+    if (mint && mint.program !== program) throw refusal('program')
+    if (mint?.hazard) throw assetUnavailable(mint.hazard)
     if (!canReceive(accounts[1], named.payTo)) {
       throw named.payTo === config.payTo ? assetUnavailable('its token account is unusable') : refusal('payeeAccount')
     }
