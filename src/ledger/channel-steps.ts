@@ -1,5 +1,5 @@
 import type { Problem } from '../values/problem.js'
-import { type Channel, type ChannelEvidence, channelState, saveChannels, takeChannels } from './channel.js'
+import { type Channel, type ChannelEvidence, channelState, least, saveChannels, takeChannels } from './channel.js'
 import { channelBusy, exhausted, miscounted, totalTaken } from './channel-refusals.js'
 import type { Sql } from './engines/engine.js'
 import { claimStates } from './funds.js'
@@ -143,7 +143,10 @@ export async function chargeChannels(sql: Sql, now: number, charges: readonly Ch
     if (!channel) throw new Error(`The payment ${id} is from the channel ${name}, which the ledger lacks.`)
     const { total, signature, deposit }: ChannelEvidence = JSON.parse(evidence)
     if (deposit && block > channel.asOf) {
-      channel.balance += BigInt(deposit.amount)
+      // The transfer that was found for a deposit by Permit2 may be another channel's. Only the balance is sure.
+      const sum = channel.balance + BigInt(deposit.amount)
+      const sure = least(sum, BigInt(deposit.permit2?.balance ?? sum))
+      if (sure > channel.balance) channel.balance = sure
       channel.asOf = block
     }
     channel.charged += amount

@@ -59,7 +59,11 @@ export interface ChannelEvidence {
   readonly total: string
   readonly signature: Hex
   /** Present when the call is charged only once this deposit is in. */
-  readonly deposit?: { readonly amount: string }
+  readonly deposit?: {
+    readonly amount: string
+    /** For one by Permit2: its channel, and the balance that it brings that to. */
+    readonly permit2?: { readonly channel: Hex; readonly balance: string } | undefined
+  }
 }
 
 export const unsigned: SignedTotal = { total: 0n, signature: '0x' }

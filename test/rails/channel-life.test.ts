@@ -1,19 +1,20 @@
 import { randomUUID } from 'node:crypto'
 import fc from 'fast-check'
-import { erc20Abi, parseEther } from 'viem'
+import { encodeFunctionData, erc20Abi, parseAbi, parseEther } from 'viem'
 import { afterAll, afterEach, beforeAll, describe, expect, inject, onTestFinished, test } from 'vitest'
-import { connectChain } from '../../src/chain/chain.js'
 import { installChannels } from '../../src/chain/local/channels.js'
 import { installPermit2 } from '../../src/chain/local/permit2.js'
-import type { ChainConfig } from '../../src/config/config.js'
 import { Instrument, Kinds, Problem, paymentChannel, Right, serve } from '../../src/index.js'
-import { checkChannels, checkChannelsOnChain } from '../../src/operations/audit/channels.js'
-import { decodeChannelPayload } from '../../src/rails/channel/payload.js'
+import { audit } from '../../src/operations/audit.js'
+import { refund } from '../../src/operations/refund.js'
+import { channelsAddress } from '../../src/rails/channel/contract.js'
+import { decodeChannelPayload, type OfferedDeposit } from '../../src/rails/channel/payload.js'
 import { permit2Address } from '../../src/rails/permit2/contracts.js'
 import { localNetwork } from '../../src/values/network.js'
 import { startTestChain, type TestChain } from '../support/chain.js'
 import { type ChannelBuyer, channelBuyer, officialChannelFacilitator } from '../support/channels.js'
 import { silentLog, startExchange, type TestExchange, type TestExchangeOptions } from '../support/exchange.js'
+import { approve, sendAs } from '../support/permit2.js'
 import { createDatabase } from '../support/postgres.js'
 import { only, silent, startRpcProxy } from '../support/rpc-proxy.js'
 import { gate } from '../support/upstream.js'
@@ -45,12 +46,11 @@ async function calls(buyer: ChannelBuyer, url: string, count: number): Promise<v
   for (let call = 0; call < count; call++) expect((await buyer.fetch(url)).status).toBe(200)
 }
 
-async function faultsOf({ query, config }: TestExchange): Promise<string[]> {
-  const books = { all: query as never }
-  const node = await connectChain(config.chains[0] as ChainConfig, silentLog)
-  const faults = await checkChannelsOnChain(books, node).finally(() => node.rpc.close())
-  for await (const fault of checkChannels(books)) faults.push(fault)
-  return faults.map(({ code }) => code)
+const faultsOf = async ({ config }: TestExchange) => (await audit(config)).discrepancies.map(({ code }) => code)
+
+async function repay({ config }: TestExchange, { headers }: Response) {
+  const keys = { key: (await chain.wallet(1000n)).key, gasKey: await chain.gasKey() }
+  return refund(config, headers.get('scrip-receipt') ?? '', { keys: () => keys })
 }
 
 describe('one gateway', () => {
@@ -157,6 +157,24 @@ describe('one gateway', () => {
     const headers = await buyer.voucher(2000n)
     expect(await codeOf(await fetch(paid, { headers }))).toEqual([402, 'channel_exhausted'])
     await calls(buyer, paid, 1)
+  })
+
+  test("scrip refund repays one call to the buyer's wallet, once, and not its deposit", async () => {
+    const buyer = await buyerAt(shop)
+    for (const call of [await buyer.fetch(paid), await buyer.fetch(paid)]) {
+      expect(await repay(shop, call)).toMatchObject({ outcome: 'refunded', amount: 1000n })
+      expect(await repay(shop, call)).toMatchObject({ outcome: 'already_refunded' })
+    }
+    expect(await chain.balanceOf(buyer.account.address)).toBe(99_000n)
+  })
+
+  test("scrip refund gives no wallet's money to the key that only signed for it", async () => {
+    const { account: voucherSigner } = await chain.wallet(0n)
+    const buyer = await channelBuyer(chain, paid, 100_000n, { voucherSigner })
+    await expect(repay(shop, await buyer.fetch(paid))).rejects.toMatchObject({
+      code: 'refund_unsupported',
+      message: expect.stringContaining(buyer.account.address),
+    })
   })
 
   test('a route with the paymentChannel condition takes no other payment', async () => {
@@ -284,6 +302,35 @@ test.each(['eip3009', 'permit2'])('a deposit by %s counts once, whoever sends it
   expect([await buyer.onChain(), await faultsOf(shop)]).toEqual([{ balance: 6000n, claimed: 0n }, []])
 })
 
+test('a deposit by Permit2 that other transfers only resemble adds nothing to its channel', async () => {
+  const shop = await openShop('1d', { chain: { asset: { transfer: 'permit2' } } })
+  onTestFinished(() => shop.stop())
+  const [url, buyer, stranger] = [`${shop.url}/paid`, await buyerAt(shop), await officialChannelFacilitator(chain)]
+  const { address } = buyer.account
+  await approve(chain, address, usdc)
+  const [offered, real] = [await buyer.payment(0n, 0n), await buyer.payment(0n, 0n, '4000')]
+  const { nonce } =
+    (offered.payload as never as { deposit: OfferedDeposit }).deposit.authorization.permit2Authorization ?? {}
+  const abi = parseAbi(['function invalidateUnorderedNonces(uint256, uint256)', 'function transfer(address, uint256)'])
+  const args = [BigInt(nonce ?? 0) >> 8n, 1n << (BigInt(nonce ?? 0) & 255n)] as const
+  const service = gate()
+  shop.upstream.handler = (_request, response) => service.opened.then(() => response.end())
+  const answer = fetch(url, { headers: paymentHeader(offered) })
+  await expect.poll(() => shop.upstream.seen.length).toBe(1)
+
+  expect(await stranger.settle(real, buyer.accepted)).toMatchObject({ success: true })
+  // Any call makes the gateway read a channel that looks short.
+  await fetch(url, { headers: await buyer.voucher(0n) })
+  const spend = encodeFunctionData({ abi, functionName: 'invalidateUnorderedNonces', args })
+  await sendAs(chain, address, { to: permit2Address, data: spend })
+  // As a deposit in any other channel would log it.
+  const move = encodeFunctionData({ abi, functionName: 'transfer', args: [channelsAddress, 3000n] })
+  await sendAs(chain, address, { to: usdc, data: move })
+  service.open()
+  const { channelState } = decodeHeader(await answer, 'payment-response').extra
+  expect(channelState.balance).toBe(String((await buyer.onChain()).balance))
+})
+
 /** Starts the shop's gateway again, with another key for gas. */
 async function restart(shop: TestExchange, more: object = {}): Promise<string> {
   const env = { ...shop.env, SCRIP_SIGNER_KEY: await chain.gasKey(), ...more }
@@ -327,13 +374,17 @@ test('under a new secret, what the old channels owe is claimed with the previous
 test('a withdrawal begun while no node ran is claimed against at the start, and buys nothing more', async () => {
   const shop = await openShop('1d')
   onTestFinished(() => shop.stop())
-  const [buyer, late] = [await buyerAt(shop, 10_000n), await buyerAt(shop, 10_000n)]
-  for (const each of [buyer, late]) await calls(each, `${shop.url}/paid`, 2)
+  const [buyer, late, modest] = [await buyerAt(shop, 10_000n), await buyerAt(shop, 10_000n), await buyerAt(shop)]
+  for (const each of [buyer, late, modest]) await calls(each, `${shop.url}/paid`, 2)
+  const unclaimed = await late.fetch(`${shop.url}/paid`)
   await shop.servers[0]?.close({ grace: 0 })
+  // This one leaves enough behind, so it is no reason to pay for a claim.
+  await modest.beginWithdrawal(1000n)
   await buyer.beginWithdrawal(10_000n)
 
   const url = await restart(shop)
-  await expect.poll(() => chain.balanceOf(shop.payTo)).toBe(2000n)
+  await expect.poll(async () => (await buyer.onChain()).claimed).toBe(2000n)
+  expect(await chain.balanceOf(shop.payTo)).toBe(2000n)
   expect(await codeOf(await buyer.fetch(url))).toEqual([402, 'channel_withdrawing'])
   await expect(buyer.endWithdrawal()).rejects.toThrow('NotNow')
   // The whole delay passes before the seller looks again.
@@ -342,4 +393,5 @@ test('a withdrawal begun while no node ran is claimed against at the start, and 
   await chain.client.mine({ blocks: 1 })
   for (const each of [buyer, late]) await each.endWithdrawal()
   expect([await chain.balanceOf(buyer.account.address), await faultsOf(shop)]).toEqual([98_000n, ['channel_short']])
+  await expect(repay(shop, unclaimed)).rejects.toMatchObject({ code: 'payment_not_on_chain' })
 })

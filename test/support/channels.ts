@@ -35,17 +35,24 @@ interface BuyerOptions {
   /** Replaces the amount that the client would choose. */
   readonly deposit?: bigint | undefined
   readonly method?: string
+  /** Signs the totals in the wallet's place. */
+  readonly voucherSigner?: PrivateKeyAccount
 }
 
 /** The official client, on the terms that `url` asks. */
 export async function channelBuyer(chain: TestChain, url: string, units: bigint, options: BuyerOptions = {}) {
-  const { deposit, method = 'POST' } = options
+  const { deposit, method = 'POST', voucherSigner } = options
   const { account, key } = await chain.wallet(units)
   const required: PaymentRequired = decodeHeader(await fetch(url, { method }), 'payment-required')
   const accepted = required.accepts.find(({ scheme }) => scheme === 'batch-settlement') as PaymentRequirements
   const signer = { ...account, readContract: chain.client.readContract } as never
   const [storage, salt] = [new InMemoryClientChannelStorage(), hexOf(randomBytes(32))]
-  const scheme = new BatchSettlementEvmScheme(signer, { storage, salt, depositStrategy: () => deposit })
+  const scheme = new BatchSettlementEvmScheme(signer, {
+    storage,
+    salt,
+    depositStrategy: () => deposit,
+    ...(voucherSigner && { voucherSigner }),
+  })
   const terms = scheme.buildChannelConfig(accepted)
   const id = computeChannelId(terms, localNetwork)
 

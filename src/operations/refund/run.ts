@@ -7,6 +7,7 @@ import { pause, within } from '../../values/clock.js'
 import { Problem } from '../../values/problem.js'
 import { knownFate, methodOf } from '../methods.js'
 import type { Tool } from '../tool.js'
+import { checkChannelCall } from './channel-call.js'
 import { findRefund, type Repayable, refundableAsset, refundOf, signRefund } from './repayment.js'
 import type { Till } from './till.js'
 
@@ -46,7 +47,7 @@ export class RefundRun {
 
   /** Throws if the refund could not be made, before the buyer has lost anything by it. */
   async check(): Promise<void> {
-    const { chain, refunds } = this.#parts
+    const { chain, refunds, ledger } = this.#parts
     const { shows } = await methodOf(this.#payment)
     const { transaction } = this.#payment
     const receipt = shows && transaction ? await receiptOf(chain.rpc, transaction) : undefined
@@ -67,6 +68,7 @@ export class RefundRun {
       if (outcome.is !== 'paid') throw this.#pending()
       await refunds.book(this.#bought, payment, { ...earlier, ...outcome })
     } else if (!(await refunds.get(payment.id))) {
+      await checkChannelCall(ledger, chain, payment.id)
       // A run beside this one may have just spent the wallet's last funds on this very refund.
       await this.#promise().catch(async (error) => (await refunds.get(payment.id)) ?? Promise.reject(error))
     }

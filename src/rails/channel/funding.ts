@@ -24,6 +24,4 @@ export interface Deposit extends NonNullable<ChannelEvidence['deposit']> {
   readonly validBefore: string
   readonly nonce: Hex
   readonly call: ContractCall
-  /** For one by Permit2: its channel, and the balance that it brings that to. */
-  readonly permit2?: { readonly channel: Hex; readonly balance: string } | undefined
 }

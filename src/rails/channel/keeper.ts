@@ -122,7 +122,9 @@ export class Keeper {
     const unclaimed = claimable(channel) - channel.claimed
     const least = worthClaiming(channel)
     if (unclaimed <= 0n) return false
-    if (channel.withdrawing > 0n || least === undefined) return true
+    // A notice costs its buyer nothing to leave standing, so only one that would take what is owed hastens a claim.
+    const threatened = channel.withdrawing > 0n && channel.charged > channel.balance - channel.withdrawing
+    if (threatened || least === undefined) return true
     const age = station.now() - (channel.dueSince ?? 0)
     return age >= (unclaimed >= least ? claimEvery : longestUnclaimed)
   }
