@@ -23,8 +23,11 @@ export interface ServeOptions {
   readonly log?: Log
   readonly now?: Clock
   /** A program's own server, such as an Express app, for the requests that match no route. It charges at the outlet. */
-  readonly app?: (outlet: Outlet) => RequestListener | Promise<RequestListener>
+  readonly app?: (outlet: Outlet) => App | Promise<App>
 }
+
+/** `drain` is called as a shutdown begins, to end the answers that would never end by themselves. */
+type App = RequestListener & { drain?(): void }
 
 export interface Server {
   readonly url: string
@@ -52,7 +55,8 @@ export async function serve(config: Config, options: ServeOptions = {}): Promise
     metrics.record(outcome)
     logOutcome(log, outcome)
   })
-  const gateway = new Gateway(exchange, counter)
+  const outlet = localOutlet({ exchange, counter })
+  const gateway = new Gateway(exchange, counter, outlet)
   let nevermined: Listener | undefined
   const abandon = async (error: unknown): Promise<never> => {
     await nevermined?.close(0, async () => {})
@@ -65,7 +69,7 @@ export async function serve(config: Config, options: ServeOptions = {}): Promise
     const { listenAsNevermined } = await import('./nevermined/index.js')
     nevermined = await listenAsNevermined(config.nevermined, parts).catch(abandon)
   }
-  const outlet = localOutlet({ exchange, counter })
+  await gateway.opened.catch(abandon)
   const app = await (async () => options.app?.(outlet))().catch(abandon)
 
   const listener = await listen(config, async (request, response, refusal) => {
@@ -88,6 +92,8 @@ export async function serve(config: Config, options: ServeOptions = {}): Promise
   let closed: Promise<void> | undefined
   async function close(grace: number): Promise<void> {
     const end = performance.now() + grace
+    app?.drain?.()
+    gateway.drain()
     await Promise.all([listener.close(grace, () => gateway.close()), nevermined?.close(grace, async () => {})])
     await exchange.close(Math.max(0, end - performance.now()))
     log.info({}, 'stopped')

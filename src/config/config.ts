@@ -7,11 +7,9 @@ import type { RoutePattern } from '../values/route.js'
 import type { CardsConfig } from './cards.js'
 import type { ChannelsConfig } from './channels.js'
 import type { FacilitatorConfig, RemoteFacilitatorConfig } from './facilitator.js'
-<<<<<<< ours
 import type { MarketConfig } from './market.js'
-=======
+import type { McpConfig } from './mcp.js'
 import type { NeverminedConfig } from './nevermined.js'
->>>>>>> theirs
 
 /** A checked `scrip.yaml` with every default filled in. Durations are in milliseconds and sizes in bytes. */
 export interface Config {
@@ -33,11 +31,8 @@ export interface Config {
   >
   readonly facilitator: FacilitatorConfig | undefined
   readonly cards: CardsConfig | undefined
-<<<<<<< ours
   readonly market: MarketConfig
-=======
   readonly nevermined: NeverminedConfig | undefined
->>>>>>> theirs
   readonly discovery: boolean
   readonly services: readonly ServiceConfig[]
   readonly offers: readonly OfferConfig[]
@@ -117,6 +112,7 @@ export interface Contracts {
 export interface ServiceConfig {
   readonly name: string
   readonly description: string | undefined
+  /** `stdio:` for an MCP server that a command starts. */
   readonly upstream: URL
   /** Where buyers call the service themselves, with a token. Absent when it takes none. */
   readonly direct: URL | undefined
@@ -129,6 +125,8 @@ export interface ServiceConfig {
   /** The longest silence inside an answer that has begun. */
   readonly idleTimeout: number
   readonly routes: readonly RouteConfig[]
+  /** Present for an MCP server, which has no routes. */
+  readonly mcp?: McpConfig | undefined
 }
 
 /** A route with no prices, credits or conditions is free. */

@@ -23,11 +23,9 @@ import {
   url,
 } from './fields.js'
 import { parseDatabase, parseListen, parseMount, parseOrigin, parseProxy, parseUpstream } from './locations.js'
-<<<<<<< ours
 import { marketSchema } from './market.js'
-=======
+import { mcpKinds, mcpName, mcpUri } from './mcp.js'
 import { neverminedSchema } from './nevermined.js'
->>>>>>> theirs
 
 const description = text(500)
   .nullable()
@@ -91,13 +89,35 @@ export const routeSchema = z.union(
   { error: routeRemedy },
 )
 
+export const mcpItemSchema = z.union(
+  [
+    prices.transform(
+      (typed): Pick<z.output<typeof routeTerms>, 'price' | 'credits' | 'description'> => ({ price: typed }),
+    ),
+    section({ price: routeTerms.shape.price, credits: routeTerms.shape.credits, description }, routeRemedy).meta(
+      routeTerms.meta() ?? {},
+    ),
+  ],
+  { error: routeRemedy },
+)
+
+const commandRemedy = 'write a program and its arguments, as a list if one has a space or a quote: no shell reads it'
+const word = z.string({ error: commandRemedy }).meta({ type: ['string', 'number', 'boolean'] })
+const command = z.union(
+  [
+    scalar((typed) => (/^[^'"]+$/.test(typed) ? typed.split(/\s+/) : refuse(commandRemedy)), { remedy: commandRemedy }),
+    z.array(word).refine(([program]) => program, { error: commandRemedy }),
+  ],
+  { error: commandRemedy },
+)
+
 const routeKey = z.string().regex(/^\s*([A-Za-z*-]+\s+)?\/\S*\s*$/, {
   error: 'write a method and a path with no spaces, such as GET /forecast/:city',
 })
 
 export const serviceSchema = section(
   {
-    upstream: scalar(parseUpstream, url).describe('Where calls are forwarded. It may have a base path.'),
+    upstream: scalar(parseUpstream, url).optional().describe('Where calls are forwarded. It may have a base path.'),
     direct: scalar(parseUpstream, url)
       .optional()
       .describe('Where buyers call the service themselves, with a token from the verifier.'),
@@ -108,18 +128,42 @@ export const serviceSchema = section(
       repeatsValue: true,
     })
       .prefault('/')
-      .describe('The path that the routes are under. It is taken off before a call is forwarded.'),
+      .describe(
+        'The path that the routes are under, which is taken off before a call is forwarded. For an MCP server it is the endpoint, by default /mcp.',
+      ),
     headers: headers.describe('Added to every upstream request.'),
     timeout: timeout.prefault('30s').describe('How long the upstream has to begin its answer.'),
     idleTimeout: timeout.prefault('5m').describe('The longest silence inside an answer that has begun.'),
-    routes: someOf(
-      routeKey,
-      routeSchema,
-      'list what is sold under routes, such as GET /forecast/:city: $0.001',
-    ).describe('What is sold, by method and path. A route that is not listed is not forwarded.'),
+    routes: someOf(routeKey, routeSchema, 'list what is sold under routes, such as GET /forecast/:city: $0.001')
+      .optional()
+      .describe('What is sold, by method and path. A route that is not listed is not forwarded.'),
+    tools: someOf(mcpName, mcpItemSchema, 'list the tools that are sold, such as weather.today: $0.002')
+      .optional()
+      .describe("An MCP server's tools that are sold, by name. One that is not listed is hidden and refused."),
+    resources: someOf(mcpUri, mcpItemSchema, 'list the resources that are sold, such as weather://today: $0.002')
+      .optional()
+      .describe('Its resources that are sold, by URI or URI template.'),
+    prompts: someOf(mcpName, mcpItemSchema, 'list the prompts that are sold, such as summarise: $0.002')
+      .optional()
+      .describe('Its prompts that are sold, by name.'),
+    command: command.optional().describe('Starts an MCP server that speaks on stdio, in place of upstream.'),
+    env: z
+      .record(
+        z.string(),
+        z.string({ error: 'write the value as text' }).meta({ type: ['string', 'number', 'boolean'] }),
+        { error: 'write each variable under it as NAME: value' },
+      )
+      .optional()
+      .describe("The command's environment. Of Scrip's own, it gets only the likes of PATH and HOME."),
+    oauth: flag.optional().describe('Answers 401 to a paid MCP call with no key, so that hosts sign their user in.'),
   },
   "write the service's upstream and routes under it",
-)
+).meta({
+  allOf: [
+    ['upstream', 'command'],
+    ['routes', ...mcpKinds],
+  ].map((keys) => ({ anyOf: keys.map((key) => ({ required: [key] })) })),
+})
 
 const servicesRemedy = 'name at least one service, or leave services out to cover them all'
 
@@ -262,14 +306,11 @@ export const fileSchema = section(
       .describe('The ways to pay, beside version 2 of x402.'),
     facilitator: facilitatorSchema.optional().describe('Serves as an x402 facilitator. {} has the defaults.'),
     cards: cardsSchema.optional().describe('Sells offers for cards, through Stripe Checkout.'),
-<<<<<<< ours
     market: marketSchema
       .nullish()
       .transform((market) => market ?? marketSchema.parse({}))
       .describe('API keys, and the plans and agents that builders register.'),
-=======
     nevermined: neverminedSchema.optional().describe("Serves Nevermined's SDK on a second port."),
->>>>>>> theirs
     discovery: flag.prefault('true').describe('Publishes what is for sale at the well-known paths.'),
     services: z
       .record(name, serviceSchema, { error: 'write each service under its name, with no leading -' })

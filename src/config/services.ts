@@ -4,8 +4,9 @@ import type { Market } from './chains.js'
 import { readConditions, readParameters } from './conditions.js'
 import type { RouteConfig, ServiceConfig } from './config.js'
 import type { Draft } from './draft.js'
+import { checkKind, isMcp, readMcpItems } from './mcp.js'
 import { readPrices } from './prices.js'
-import { routeSchema, serviceSchema } from './schema.js'
+import { mcpItemSchema, routeSchema, serviceSchema } from './schema.js'
 import type { Path } from './tree.js'
 
 const connectionHeader =
@@ -16,8 +17,13 @@ export function readServices(draft: Draft, market: Market): ServiceConfig[] {
   return draft.keys(['services']).flatMap((name) => {
     const path = ['services', name]
     checkHeaderNames(draft, [...path, 'headers'])
-    const mount = draft.read(serviceSchema.shape.mount, [...path, 'mount'])
+    checkKind(draft, path)
+    const forMcp = isMcp(draft, path)
+    const mountPath = [...path, 'mount']
+    const mount = forMcp && !draft.has(mountPath) ? '/mcp' : draft.read(serviceSchema.shape.mount, mountPath)
     if (mount === undefined) return []
+    if (forMcp) claimEndpoint(draft, path, mount, shapes)
+    const items = readMcpItems(draft, path, mcpItemSchema, market)
     const routes = draft.keys([...path, 'routes']).flatMap((key) => {
       const routePath = [...path, 'routes', key]
       const pattern = readPattern(draft, routePath, mount, shapes)
@@ -26,15 +32,24 @@ export function readServices(draft: Draft, market: Market): ServiceConfig[] {
     const typed = draft.read(serviceSchema, path)
     if (!typed) return []
     const headers = Object.entries(typed.headers ?? {}).map(([header, value]) => [header.toLowerCase(), value])
+    const { upstream = new URL('stdio:'), timeout, idleTimeout, command, env = {}, oauth = false } = typed
     return {
-      ...typed,
-      name,
+      ...{ name, upstream, mount, timeout, idleTimeout },
+      ...(forMcp && { mcp: { command, env, oauth, items } }),
       description: typed.description,
       direct: typed.direct,
       headers: Object.fromEntries(headers),
       routes,
     }
   })
+}
+
+/** An MCP endpoint takes every method at its path. */
+function claimEndpoint(draft: Draft, path: Path, mount: string, shapes: Map<string, Path>): void {
+  const shape = shapeOf(parseRoute(mount))
+  const first = shapes.get(shape)
+  if (first) draft.faultOfKey(path, `its endpoint takes the same calls as ${draft.where(first)}: give it its own mount`)
+  shapes.set(shape, first ?? path)
 }
 
 function checkHeaderNames(draft: Draft, path: Path): void {

@@ -9,7 +9,7 @@ import { costsIn } from '../outlet/reply.js'
 import { answerOf } from '../outlet/report.js'
 import { receiptsIn } from './in-band.js'
 import { isFree, type Quote, type Shelf, type Ware } from './shelf.js'
-import { type Ask, foreignMeta, type Json, type Outcome } from './wire.js'
+import { type Ask, bookNames, foreignMeta, type Json, type Outcome } from './wire.js'
 
 export interface Stand extends Pick<Item, 'service' | 'plan'> {
   readonly outlet: Outlet
@@ -39,8 +39,6 @@ export interface Refused {
 type Answered = Outcome & { readonly end?: (delivered: boolean) => Promise<void> }
 
 type Failed = Extract<Report, { failure: unknown }>
-
-const methods = { tools: 'TOOL', resources: 'RESOURCE', prompts: 'PROMPT' } as const
 
 /** One request for a tool, resource or prompt, taken down the charging path at an outlet. */
 export class McpSale {
@@ -76,7 +74,7 @@ export class McpSale {
   #begin({ credits }: Quote, headers: Order['headers']) {
     const { outlet, service, plan, name: server } = this.#stand
     const { kind, name, description, price, timeout } = this.#ware
-    const item = { service, plan, method: methods[kind], path: name, description, price, credits, timeout }
+    const item = { service, plan, method: bookNames[kind], path: name, description, price, credits, timeout }
     return outlet.begin(item, {
       method: 'POST',
       url: `mcp://${encodeURIComponent(server)}/${kind}/${encodeURIComponent(name)}`,

@@ -5,6 +5,8 @@ export type Json = Record<string, unknown>
 /** What can be sold, as the logical URL and the config name it. */
 export type Kind = 'tools' | 'resources' | 'prompts'
 
+export const bookNames = { tools: 'TOOL', resources: 'RESOURCE', prompts: 'PROMPT' } as const
+
 /** A request for one tool, resource or prompt. `name` is a resource's URI. */
 export interface Ask {
   readonly kind: Kind
