@@ -3,6 +3,8 @@ import { Bookkeeper } from '../exchange/cards/bookkeeper.js'
 import { collect } from '../exchange/cards/collect.js'
 import { listCheckout, startCheckout } from '../exchange/cards/start.js'
 import { hashKey } from '../exchange/keys.js'
+import { tokenTermsOf } from '../exchange/market/orders.js'
+import { findOffer } from '../exchange/market/plan-offer.js'
 import type { Checkout } from '../ledger/card-checkout.js'
 import { Checkouts } from '../ledger/card-checkouts.js'
 import { openStripe, StripeFailure } from '../rails/card/stripe.js'
@@ -14,7 +16,7 @@ import { isId } from '../values/id.js'
 import { Problem } from '../values/problem.js'
 import { type Api, type ApiParts, answered, ownBodyLimit } from './api.js'
 import { keyPage, problemPage, statusPage } from './card-page.js'
-import { offerNotFound, readHolder, tokenTermsOf } from './offer-routes.js'
+import { offerNotFound, readHolder } from './offer-routes.js'
 import { voucherView } from './views.js'
 
 const minute = 60_000
@@ -68,7 +70,7 @@ export async function cardRoutes(api: Api, { exchange, counter, metrics }: ApiPa
   }
 
   api.post('/v1/offers/:id/checkout', async (context) => {
-    const offer = config.offers.find(({ id }) => id === context.req.param('id'))
+    const offer = await findOffer(exchange, context.req.param('id'))
     if (!offer) throw offerNotFound()
     const cents = centsOf(offer)
     if (cents === undefined) throw notByCard('A card pays only a price in whole cents, from $0.50 to $999,999.99.')

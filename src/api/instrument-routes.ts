@@ -1,5 +1,6 @@
 import { Holdings } from '../exchange/holdings.js'
 import { listOffer, listRoute, voucherInstrument } from '../exchange/listings.js'
+import { findOffer } from '../exchange/market/plan-offer.js'
 import { Instrument } from '../rights/instrument.js'
 import { Problem } from '../values/problem.js'
 import { type Api, type ApiParts, ownBodyLimit } from './api.js'
@@ -9,17 +10,16 @@ const json = { 'content-type': 'application/json' }
 /** Offers, price lists and vouchers in their serialised form. */
 export function instrumentRoutes(api: Api, { exchange, counter }: ApiParts): void {
   const { config } = exchange
-  const offers = new Map(config.offers.map((offer) => [offer.id, listOffer(config, offer).instrument]))
   const services = config.services.map((service) => ({
     service,
     listings: service.routes.map((route) => listRoute(config, service, route)),
   }))
   const listings = services.flatMap((each) => each.listings)
 
-  api.get('/v1/offers/:id/instrument', (context) => {
-    const offer = offers.get(context.req.param('id'))
+  api.get('/v1/offers/:id/instrument', async (context) => {
+    const offer = await findOffer(exchange, context.req.param('id'))
     if (!offer) throw new Problem(404, 'offer_not_found', 'There is no such offer. GET /scrip/v1/offers lists them.')
-    return context.body(offer.serialise(), 200, json)
+    return context.body(listOffer(config, offer).instrument.serialise(), 200, json)
   })
 
   api.get('/v1/services/:name/instrument', (context) => {

@@ -40,7 +40,7 @@ export function onChainView(config: Config, offer: OfferConfig, registry: Regist
     network,
     registry: registry.address,
     call: 'accept(bytes32 offer, address holder)',
-    offer: registry.offers.get(offer.id),
+    offer: registry.chainOffer(offer)?.id,
     issuer: registry.issuer,
     token: token.address,
     amount: amount(price),
@@ -50,14 +50,14 @@ export function onChainView(config: Config, offer: OfferConfig, registry: Regist
   }
 }
 
-export function catalogueView(config: Config, registry?: Registry) {
+export function catalogueView(config: Config, registry?: Registry, plans: readonly OfferConfig[] = []) {
   const tokens = tokensOf(config)
   const priceView = (price: Price, token?: { symbol: string; decimals: number }) => {
     const asset = token ?? tokens.find(({ network, address }) => network === price.network && address === price.asset)
     return { ...priceJson(price), symbol: asset?.symbol, decimals: asset?.decimals }
   }
   return {
-    offers: config.offers.map((offer) => ({
+    offers: [...config.offers, ...plans].map((offer) => ({
       id: offer.id,
       description: offer.description ?? null,
       credits: amount(offer.credits),

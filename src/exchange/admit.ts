@@ -33,7 +33,8 @@ export async function admit(exchange: Exchange, applicant: Applicant, clearance?
   const { capability } = listing
   const { finding, verified } = await examine(exchange, applicant)
   const uses = clearance?.uses ? [...clearance.uses, ...(finding.uses ?? [])] : finding.uses
-  if (!buyer && !uses) return noReservation
+  // A seller's own code reports on a hold, even one of nothing.
+  if (!buyer && !uses && !applicant.call.realm) return noReservation
 
   const now = exchange.now()
   const bearer = buyer?.bearer

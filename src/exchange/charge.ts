@@ -9,6 +9,7 @@ import { Delivery, type Waiver } from './delivery.js'
 import type { Applicant } from './examine.js'
 import type { Exchange } from './exchange.js'
 import type { Listing } from './listings.js'
+import { atEndpoint } from './market/at-endpoint.js'
 import { prepaid, type Reservation } from './reservation.js'
 import { type Earlier, Retry } from './retry.js'
 
@@ -36,10 +37,11 @@ export async function charge(exchange: Exchange, listing: Listing, call: Call, w
 /** All that comes before the work. A call that was answered and charged before needs no more than this. */
 export async function begin(
   exchange: Exchange,
-  listing: Listing,
+  listed: Listing,
   call: Call,
   clearance?: Clearance,
 ): Promise<Admission | Delivery> {
+  const listing = listed.endpoints ? atEndpoint(listed, listed.endpoints, call) : listed
   const buyer = clearance?.signer ? signerOf(clearance.signer) : await identify(exchange, listing, call)
   if (buyer?.tender?.errand) {
     const { headers, body } = await buyer.tender.errand()

@@ -25,10 +25,14 @@ export async function examine(exchange: Exchange, applicant: Applicant) {
   const { listing, call, buyer, retry } = applicant
   const instrument = buyer?.bearer ? voucherInstrument(buyer.bearer.voucher, [listing]) : listing.instrument
   const right = instrument.rightTo(listing.capability)
-  if (!right) throw noRight(buyer)
+  if (!right) throw noRight(buyer, listing)
+  const agent = buyer?.bearer?.key.agent
+  if (agent !== undefined && (listing.capability.kind !== 'route' || listing.capability.service !== agent)) {
+    throw new Problem(403, 'service_not_covered', `The access token is only for ${agent}. Get one for this agent.`)
+  }
   const checks = new Checks(exchange, applicant)
   // Of the credentials, only the one that was authenticated counts.
-  const credential = buyer && (buyer.tender ? 'payment' : 'holder')
+  const credential = buyer && !listing.vouchedFor && (buyer.tender ? 'payment' : 'holder')
   const proofs = call.proofs.filter(({ kind }) => kind === credential || (kind !== 'payment' && kind !== 'holder'))
   const verdict = await right.verify(proofs, checks)
   if (verdict.ok) return { finding: verdict satisfies Finding, verified: checks.verified }
@@ -80,8 +84,13 @@ class Checks implements Verifier {
   }
 }
 
-function noRight(buyer: Buyer | undefined): Problem {
-  const services = buyer?.bearer?.voucher.services?.join(', ')
+function noRight(buyer: Buyer | undefined, { offers, takes }: Listing): Problem {
+  const voucher = buyer?.bearer?.voucher
+  if (voucher && (takes || voucher.balance)) {
+    const detail = `The key is for ${voucher.offer}, which is not taken here. Order one of the listed offers.`
+    return new Problem(403, 'service_not_covered', detail, { offers })
+  }
+  const services = voucher?.services?.join(', ')
   return services
     ? new Problem(403, 'service_not_covered', `The key's voucher is only for ${services}. Buy one for this service.`)
     : new Problem(402, 'voucher_required', "This route takes only a voucher's key. Accept one of the listed offers.")

@@ -14,6 +14,8 @@ export type Grant = NonNullable<Hold['grant']> & { readonly secret: string }
 export interface Sale {
   /** Who holds the voucher, when that need not be the buyer. */
   readonly holder?: Address | undefined
+  /** No key is made, even for the buyer. */
+  readonly keyless?: boolean
   /** Where the voucher is minted once it is paid for. */
   readonly token?: TokenTerms | undefined
 }
@@ -40,7 +42,7 @@ export function prepareGrant(terms: VoucherCapability & Sale, buyer: Account, no
   const { holder } = voucher
   // The registry is on an EVM chain, where no other holder has an address.
   const mint = terms.token && isAddress(holder) ? mintOf({ ...voucher, holder }, terms.token, terms.trial) : undefined
-  return { voucher, trial: terms.trial, gift: holder !== buyer, mint, ...mintKey(voucher.id, now) }
+  return { voucher, trial: terms.trial, gift: terms.keyless || holder !== buyer, mint, ...mintKey(voucher.id, now) }
 }
 
 function mintOf(voucher: Voucher & { holder: Address }, { issuer, ...terms }: TokenTerms, trial: boolean): Mint {

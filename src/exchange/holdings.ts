@@ -77,11 +77,11 @@ export class Holdings {
     return key
   }
 
-  /** A key with a limit or an expiry could get round either by making another. */
+  /** A key with a limit or an expiry could get round either by making another, and an access token is shown to sellers. */
   async #managed(voucherId: string): Promise<Voucher> {
     const voucher = await this.voucher(voucherId)
     const key = this.#buyer.bearer?.key
-    if (key?.creditLimit === undefined && key?.expiresAt === undefined) return voucher
+    if ((key?.creditLimit ?? key?.expiresAt ?? key?.issuer) === undefined) return voucher
     throw new Problem(
       403,
       'key_not_allowed',

@@ -11,7 +11,22 @@ import type { ParameterRules } from '../rights/parameters.js'
 import { Right } from '../rights/right.js'
 import type { Address } from '../values/address.js'
 import type { Price } from '../values/network.js'
+import type { Problem } from '../values/problem.js'
 import type { Sale } from './grant.js'
+import type { Endpoint } from './market/endpoints.js'
+
+/** One of the config's offers, or a registered plan. */
+export interface Offer extends OfferConfig {
+  /** Present on a plan. */
+  readonly builder?: Address | undefined
+  /** Why the config no longer lets it be sold. */
+  readonly withdrawn?: Problem | undefined
+}
+
+type Credits = NonNullable<RouteConfig['credits']>
+
+/** What a call costs a voucher. Where each plan has its own cost, `min` and `max` are the first plan's. */
+type Cost = Credits & { readonly byPlan?: ReadonlyMap<string, Credits> }
 
 /** One thing that is for sale: a route or an offer. */
 export interface Listing<C extends RouteCapability | VoucherCapability = RouteCapability | VoucherCapability> {
@@ -23,14 +38,18 @@ export interface Listing<C extends RouteCapability | VoucherCapability = RouteCa
   readonly instrument: Instrument<C>
   readonly prices: readonly Price[]
   /** What it costs a voucher, if vouchers are taken. */
-  readonly credits: RouteConfig['credits']
+  readonly credits: Cost | undefined
   /** What must hold before the price or the credits. */
   readonly conditions: readonly Condition[]
   readonly parameters: ParameterRules | undefined
   /** Nothing else says who the buyer is, so they sign a challenge. */
   readonly takesSignature: boolean
+  /** The buyer, when an API key has named them in place of that signature. */
+  readonly vouchedFor?: Address | undefined
   /** The offers whose vouchers it takes. */
   readonly offers: readonly string[]
+  readonly takes?: Seller['takes']
+  readonly endpoints?: Seller['endpoints']
   readonly deferred: boolean
   /** How long a buyer who has paid for a URL may have it again by signing in. */
   readonly signIn?: number | undefined
@@ -51,12 +70,19 @@ export interface Seller {
   readonly issuer: Address
   readonly service: Pick<ServiceConfig, 'name' | 'description' | 'timeout'>
   readonly offers: readonly string[]
+  /** Only `offers` are taken: as plans' balances, or as the config's vouchers. Otherwise a voucher's `services` say. */
+  readonly takes?: 'plans' | 'offers' | undefined
+  /** What a call costs a voucher when its item does not say. */
+  readonly credits?: Cost
+  /** A registered agent's, which the requests that its own server reports must fit. */
+  readonly endpoints?: readonly Endpoint[] | undefined
 }
 
 /** What a call asks. With no prices, credits or conditions, it is free. */
 export type CallTerms = Pick<RouteCapability, 'method' | 'path'> & Partial<Omit<RouteConfig, 'pattern'>>
 
-export function listCall({ issuer, service, offers }: Seller, terms: CallTerms): Listing<RouteCapability> {
+export function listCall(seller: Seller, terms: CallTerms): Listing<RouteCapability> {
+  const { issuer, service, offers, takes, endpoints } = seller
   const { method, path, description, prices = [], credits, conditions: attached = [], parameters } = terms
   const capability = { kind: 'route', service: service.name, method, path } as const
   const anonymous = prices.length === 0 && !credits
@@ -74,6 +100,8 @@ export function listCall({ issuer, service, offers }: Seller, terms: CallTerms):
     parameters,
     takesSignature,
     offers,
+    takes,
+    endpoints,
     deferred: terms.settle === 'deferred',
     signIn: terms.signIn,
     workTime: service.timeout,
@@ -85,20 +113,26 @@ function voucherCapability({ id, credits, duration, services, trial }: OfferConf
 }
 
 /** What an offer's vouchers give, whoever holds them and whatever they cost. A token records its content hash. */
-export function voucherTerms(config: Config, offer: OfferConfig): Instrument<VoucherCapability> {
+export function voucherTerms(config: Config, offer: Offer): Instrument<VoucherCapability> {
   const rights = [new Right({ capability: voucherCapability(offer) })]
-  return new Instrument({ description: offer.description, issuer: config.payTo, rights })
+  return new Instrument({ description: offer.description, issuer: offer.builder ?? config.payTo, rights })
 }
 
-export function listOffer(config: Config, offer: OfferConfig, sale: Sale = {}): Listing<VoucherCapability> {
+/** A plan with no prices may instead be sold only by card, or no longer. */
+export function isGratis({ prices, dollars, withdrawn }: Offer): boolean {
+  return prices.length === 0 && !dollars && !withdrawn
+}
+
+export function listOffer(config: Config, offer: Offer, sale: Sale = {}): Listing<VoucherCapability> {
   const { id, description, prices } = offer
   const capability = { ...voucherCapability(offer), ...sale }
   // A payment says who the buyer is. With none, the buyer has to.
   const takesSignature = prices.length === 0
   const conditions = openConditions(offer.conditions, prices, takesSignature)
   // A payment here would pass by the offer's receivers.
-  const rights = offer.onChain?.only ? [] : [new Right({ description, capability, conditions })]
-  const instrument = new Instrument({ description, issuer: config.payTo, rights })
+  const closed = offer.onChain?.only || (takesSignature && !isGratis(offer))
+  const rights = closed ? [] : [new Right({ description, capability, conditions })]
+  const instrument = new Instrument({ description, issuer: offer.builder ?? config.payTo, rights })
   const unused = { credits: undefined, parameters: undefined, offers: [], deferred: false, workTime: 0 }
   return {
     memo: `offer ${id}`,
@@ -128,8 +162,10 @@ export function isFree({ prices, credits, capability, conditions }: Listing): bo
 /** A voucher as an instrument, with its rights to those of the listings that it covers. */
 export function voucherInstrument(voucher: Voucher, listings: readonly Listing[]): Instrument<Listing['capability']> {
   const rights: Right<Listing['capability']>[] = []
-  for (const { capability, description, credits: cost, conditions: attached, parameters } of listings) {
-    if (!cost || capability.kind !== 'route' || voucher.services?.includes(capability.service) === false) continue
+  for (const listing of listings) {
+    const { capability, description, conditions: attached, parameters } = listing
+    const cost = listing.credits?.byPlan?.get(voucher.offer) ?? listing.credits
+    if (!cost || !covers(voucher, listing)) continue
     const conditions = [
       holder(voucher.holder),
       timeWindow({ until: voucher.expiresAt }),
@@ -139,6 +175,11 @@ export function voucherInstrument(voucher: Voucher, listings: readonly Listing[]
     rights.push(new Right({ description, capability, conditions, parameters }))
   }
   return new Instrument({ issuer: listings[0]?.instrument.issuer, holder: voucher.holder, rights })
+}
+
+function covers({ id, offer, services, balance }: Voucher, { capability, takes, offers }: Listing): boolean {
+  if (capability.kind !== 'route' || (takes && !offers.includes(offer))) return false
+  return takes === 'plans' ? balance === id : (services?.includes(capability.service) ?? true)
 }
 
 /** Whether whoever may use `listing` has done at least what `other` asks. */

@@ -9,6 +9,7 @@ import { Challenges } from './challenges.js'
 import { Library } from './documents/library.js'
 import type { Previous } from './documents/rotation.js'
 import type { Exchange } from './exchange.js'
+import { resealAuth } from './market/agent-auth.js'
 import type { Registry } from './registry/registry.js'
 import { Seal } from './seal.js'
 
@@ -56,6 +57,7 @@ export async function openExchange(config: Config, options: Options): Promise<Op
     await rails.open({ config, ledger, stations, signerKey, env, ...keys, now, log })
     await within(recoveryWait, rails.idle())
     await ledger.holds.sweep()
+    if (previous.secret) await resealAuth({ ledger, seal }, new Seal(previous.secret))
     await library.open(stations, previous)
     if (config.chains.some(({ contracts }) => contracts)) {
       registry = await (await import('./registry/registry.js')).openRegistry(config, { ledger, stations, log })

@@ -2,6 +2,7 @@ import type { Use } from '../rights/condition.js'
 import type { Account } from '../values/address.js'
 import type { Network } from '../values/network.js'
 import { Problem } from '../values/problem.js'
+import { recall } from './balances.js'
 import {
   type Checkout,
   type CheckoutRow,
@@ -162,9 +163,11 @@ function giveBack(sql: Sql, rows: readonly { uses: string }[]): Promise<void> {
 }
 
 async function revokeVoucher(sql: Sql, now: number, checkout: string): Promise<void> {
-  await sql.run(
+  const revoked = await sql.all<{ id: string }>(
     `UPDATE vouchers SET revoked_at = ?
-     WHERE revoked_at IS NULL AND id = (SELECT voucher FROM checkouts WHERE id = ? AND revoked IS NOT NULL)`,
+     WHERE revoked_at IS NULL AND id = (SELECT voucher FROM checkouts WHERE id = ? AND revoked IS NOT NULL)
+     RETURNING id`,
     [now, checkout],
   )
+  for (const { id } of revoked) await recall(sql, now, id)
 }

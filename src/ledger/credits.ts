@@ -1,4 +1,5 @@
 import { Problem } from '../values/problem.js'
+import { lockBalances } from './balances.js'
 import type { Sql } from './engines/engine.js'
 import type { CreditClaim, Desk, Hold, Receipt } from './hold.js'
 import { creditUnit, type Entry, post } from './journal.js'
@@ -7,7 +8,8 @@ import { amountOrNone, type Store } from './store.js'
 import type { Bearer } from './vouchers.js'
 
 export function creditClaim({ voucher, key, asOf }: Bearer, service: string, amount: bigint): CreditClaim {
-  return { voucher: voucher.id, key, service, amount, balance: { credits: voucher.credits, asOf } }
+  const pooled = voucher.balance !== undefined
+  return { voucher: voucher.id, key, service, pooled, amount, balance: { credits: voucher.credits, asOf } }
 }
 
 interface Balances {
@@ -103,14 +105,22 @@ export interface Spend {
 /** Debits credits that were held. */
 export async function spendCredits(sql: Sql, { now, knownKeys }: Store, spends: readonly Spend[]): Promise<Receipt[]> {
   if (spends.length === 0) return []
+  if (!knownKeys)
+    await lockBalances(
+      sql,
+      spends.flatMap(({ claim }) => (claim.pooled ? claim.voucher : [])),
+    )
   const { vouchers, spent } = await readBalances(
     sql,
     spends.map((spend) => spend.claim),
   )
   const entries: Entry[] = []
-  const receipts = spends.map(({ id, memo, claim, amount }): Receipt => {
+  const receipts = spends.map(({ id, memo, claim, amount: cost }): Receipt => {
     const { key } = claim
     const voucher = vouchers.get(claim.voucher)
+    // A refunded order may have taken back credits that this call held. It pays what is left.
+    const left = claim.pooled ? voucher?.credits : undefined
+    const amount = left !== undefined && left < cost ? left : cost
     if (!voucher || amount > claim.amount || amount > (voucher.credits ?? amount)) {
       throw new RangeError(`${id} would spend ${amount} credits that it does not hold.`)
     }

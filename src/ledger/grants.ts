@@ -1,4 +1,5 @@
 import { Problem } from '../values/problem.js'
+import { noServices, type OrderRow, pour } from './balances.js'
 import type { Row, Sql } from './engines/engine.js'
 import type { Desk, Hold } from './hold.js'
 import { creditUnit, type Entry, post } from './journal.js'
@@ -52,15 +53,10 @@ export async function grantDesk(sql: Sql, holds: readonly Hold[]): Promise<Desk 
 
 export async function activateGrants(sql: Sql, at: number, vouchers: readonly string[]): Promise<void> {
   if (vouchers.length === 0) return
-  const rows = await sql.all<{
-    id: string
-    charge: string
-    offer: string
-    granted: string | null
-    mint: string | null
-  }>('UPDATE vouchers SET active = 1 WHERE id IN ? AND active = 0 RETURNING id, charge, offer, granted, mint', [
-    vouchers,
-  ])
+  const rows = await sql.all<OrderRow & { mint: string | null }>(
+    'UPDATE vouchers SET active = 1 WHERE id IN ? AND active = 0 RETURNING *',
+    [vouchers],
+  )
   const entries = rows.map(
     (row): Entry => ({
       id: `${row.charge}.grant`,
@@ -73,6 +69,7 @@ export async function activateGrants(sql: Sql, at: number, vouchers: readonly st
     }),
   )
   await post(sql, at, entries)
+  for (const row of rows) if (row.services === noServices) await pour(sql, at, row)
   await queueMints(
     sql,
     rows.flatMap(({ id, mint }) => (mint === null ? [] : { id, mint })),

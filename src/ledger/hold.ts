@@ -34,6 +34,8 @@ export interface CreditClaim {
   readonly voucher: string
   readonly key: Key
   readonly service: string
+  /** The voucher is a plan's balance, which orders and their refunds change too. */
+  readonly pooled?: boolean
   readonly amount: bigint
   /** The voucher's credits as they were read, together with `key`. */
   readonly balance: { readonly credits: bigint | undefined; readonly asOf: number }

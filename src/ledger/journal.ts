@@ -4,7 +4,7 @@ import type { Sql } from './engines/engine.js'
 export interface Entry {
   /** A charge's own id, or that id and a suffix. It is the primary key, so nothing can be posted twice. */
   readonly id: string
-  readonly kind: 'payment' | 'grant' | 'spend' | 'refund'
+  readonly kind: 'payment' | 'grant' | 'spend' | 'refund' | 'move'
   readonly debit: string
   readonly credit: string
   /** `credit`, or a token as `network/address`. */

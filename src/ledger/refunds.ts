@@ -1,5 +1,6 @@
 import type { Address } from '../values/address.js'
 import { Problem } from '../values/problem.js'
+import { lockBalances, recall } from './balances.js'
 import type { Sql } from './engines/engine.js'
 import { type Entry, post } from './journal.js'
 import type { PaymentRecord } from './payments.js'
@@ -130,6 +131,7 @@ export class Refunds {
       }
       const obstacle = await obstacleTo(sql, bought)
       if (obstacle) return obstacle
+      await lockBalances(sql, [voucher])
       const limited = 'SELECT credits FROM vouchers WHERE id = ? AND credits IS NOT NULL'
       for (const { credits } of await sql.all<{ credits: string }>(limited, [voucher])) {
         await sql.run('UPDATE vouchers SET credits = ? WHERE id = ?', [BigInt(credits) + spend.amount, voucher])
@@ -182,4 +184,5 @@ async function takeBack(sql: Sql, now: number, bought: Bought): Promise<void> {
   await endAttempt(sql, bought)
   if (bought.voucher === undefined) return
   await sql.run('UPDATE vouchers SET revoked_at = ? WHERE id = ? AND revoked_at IS NULL', [now, bought.voucher])
+  await recall(sql, now, bought.voucher)
 }

@@ -1,4 +1,5 @@
 import type { Address, Hex } from '../values/address.js'
+import { recall } from './balances.js'
 import type { Sql } from './engines/engine.js'
 import { activateGrants, trialName } from './grants.js'
 import type { Store } from './store.js'
@@ -117,5 +118,6 @@ export class TokenEvents {
       this.#store.now(),
       voucher,
     ])
+    await recall(sql, this.#store.now(), voucher)
   }
 }

@@ -76,6 +76,15 @@ export async function queueMints(sql: Sql, vouchers: readonly { id: string; mint
   await sql.run('UPDATE vouchers SET mint = NULL WHERE id IN ?', [vouchers.map(({ id }) => id)])
 }
 
+/** In the commit that registers a plan. It is listed as 2, so that the config's offers never withdraw it. */
+export async function publishPlan(sql: Sql, registry: string, offer: ChainOffer): Promise<void> {
+  const { id, encoded } = offer
+  await sql.each('INSERT INTO chain_offers (registry, id, terms, listed) VALUES ?', [
+    [registry, id, JSON.stringify(offer), 2],
+  ])
+  await enqueue(sql, [jobOf(registry, 'offer', id, { id, encoded, open: true })])
+}
+
 export async function tokenOf({ read }: Store, voucher: string): Promise<Token | undefined> {
   const text = 'SELECT registry, token_id, minted FROM tokens WHERE voucher = ?'
   const [row] = await read<{ registry: string; token_id: string; minted: number }>(text, [voucher])
@@ -162,7 +171,8 @@ export class Tokens {
       const rows: { id: string; token_id: string; granted: number; spent: number | null; used: number }[] = await read(
         `SELECT id, token_id, used, CAST(granted AS BIGINT) AS granted, CAST(granted AS BIGINT) - CAST(credits AS BIGINT) AS spent
          FROM tokens CROSS JOIN vouchers
-         WHERE voucher > ? AND id = voucher AND registry = ? AND minted = 1 ORDER BY voucher LIMIT ${pageSize}`,
+         WHERE voucher > ? AND id = voucher AND registry = ? AND minted = 1 AND balance IS NULL
+         ORDER BY voucher LIMIT ${pageSize}`,
         [after, this.#registry],
       )
       // Each costs the signer gas, so a voucher that is used slowly must not earn one a minute.

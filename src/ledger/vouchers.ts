@@ -13,6 +13,8 @@ export interface Voucher {
   readonly granted: bigint | undefined
   /** What is left. Absent on a voucher limited by time alone. */
   readonly credits: bigint | undefined
+  /** For an order of a plan, the balance that it was poured into. For that balance, its own id. */
+  readonly balance?: string | undefined
   readonly createdAt: number
   readonly expiresAt: number | undefined
   readonly revokedAt: number | undefined
@@ -29,6 +31,10 @@ export interface Key {
   readonly creditLimit: bigint | undefined
   /** Counted only against a limit. */
   readonly spent: bigint | undefined
+  /** Present on an access token's key: what issued it, and the only agent and the delegation that it names. */
+  readonly issuer?: string | undefined
+  readonly agent?: string | undefined
+  readonly delegation?: string | undefined
   readonly createdAt: number
   readonly expiresAt: number | undefined
   readonly revokedAt: number | undefined
@@ -54,15 +60,19 @@ interface VoucherRow extends Dated {
   services: string | null
   granted: string | null
   credits: string | null
+  balance: string | null
 }
 
-interface KeyRow extends Dated {
+export interface KeyRow extends Dated {
   hash: string
   voucher: string
   parent: string | null
   label: string | null
   credit_limit: string | null
   spent: string | null
+  issuer: string | null
+  agent: string | null
+  delegation: string | null
 }
 
 interface BearerRow extends KeyRow, VoucherRow {
@@ -72,10 +82,10 @@ interface BearerRow extends KeyRow, VoucherRow {
 }
 
 const mostLiveKeys = 1000
-const selectVouchers = `SELECT id, offer, holder, services, granted, credits, created_at, expires_at, revoked_at
+const selectVouchers = `SELECT id, offer, holder, services, granted, credits, balance, created_at, expires_at, revoked_at
   FROM vouchers WHERE active = 1`
 
-const selectBearers = `SELECT keys.*, offer, holder, services, granted, credits, vouchers.created_at AS bought_at,
+const selectBearers = `SELECT keys.*, offer, holder, services, granted, credits, balance, vouchers.created_at AS bought_at,
     vouchers.expires_at AS ends_at, vouchers.revoked_at AS voided_at
   FROM keys JOIN vouchers ON vouchers.id = keys.voucher WHERE hash IN ? AND active = 1`
 
@@ -107,8 +117,15 @@ export class Vouchers {
 
   /** Oldest first, from the one after the id `after`. */
   async heldBy(holder: Account, after: string, most: number): Promise<Voucher[]> {
-    const text = `${selectVouchers} AND holder = ? AND id > ? ORDER BY id LIMIT ${most}`
+    const text = `${selectVouchers} AND holder = ? AND id > ? AND coalesce(balance, id) = id ORDER BY id LIMIT ${most}`
     return (await this.#store.read<VoucherRow>(text, [holder, after])).map(toVoucher)
+  }
+
+  /** A holder's newest vouchers from one offer that are neither revoked nor spent, oldest first. */
+  async liveOf(holder: Account, offer: string): Promise<Voucher[]> {
+    const text = `${selectVouchers} AND holder = ? AND offer = ? AND revoked_at IS NULL
+      AND coalesce(credits <> '0', true) ORDER BY id DESC LIMIT 1000`
+    return (await this.#store.read<VoucherRow>(text, [holder, offer])).map(toVoucher).reverse()
   }
 
   /** Live keys first, and at most twice as many as may be live. */
@@ -165,17 +182,18 @@ export function keyRevoked(): Problem {
 export function insertKeys(sql: Sql, keys: readonly Key[]): Promise<void> {
   const toRow = (key: Key): Row => {
     const { parent = null, label = null, creditLimit = null, spent = null, expiresAt = null } = key
-    return [key.hash, key.id, key.voucher, parent, label, creditLimit, spent, key.createdAt, expiresAt]
+    const token = [key.issuer ?? null, key.agent ?? null, key.delegation ?? null]
+    return [key.hash, key.id, key.voucher, parent, label, creditLimit, spent, key.createdAt, expiresAt, ...token]
   }
-  const text =
-    'INSERT INTO keys (hash, id, voucher, parent, label, credit_limit, spent, created_at, expires_at) VALUES ?'
+  const text = `INSERT INTO keys
+    (hash, id, voucher, parent, label, credit_limit, spent, created_at, expires_at, issuer, agent, delegation) VALUES ?`
   return sql.each(text, keys.map(toRow))
 }
 
 function voucherIn(row: BearerRow): Voucher {
-  const { voucher: id, offer, holder, services, granted, credits } = row
+  const { voucher: id, offer, holder, services, granted, credits, balance } = row
   const [created_at, expires_at, revoked_at] = [row.bought_at, row.ends_at, row.voided_at]
-  return toVoucher({ id, offer, holder, services, granted, credits, created_at, expires_at, revoked_at })
+  return toVoucher({ id, offer, holder, services, granted, credits, balance, created_at, expires_at, revoked_at })
 }
 
 function toVoucher(row: VoucherRow): Voucher {
@@ -186,13 +204,14 @@ function toVoucher(row: VoucherRow): Voucher {
     services: row.services === null ? undefined : JSON.parse(row.services),
     granted: amountOrNone(row.granted),
     credits: amountOrNone(row.credits),
+    balance: row.balance ?? undefined,
     createdAt: row.created_at,
     expiresAt: row.expires_at ?? undefined,
     revokedAt: row.revoked_at ?? undefined,
   }
 }
 
-function toKey(row: KeyRow): Key {
+export function toKey(row: KeyRow): Key {
   return {
     hash: row.hash,
     id: row.id,
@@ -201,6 +220,9 @@ function toKey(row: KeyRow): Key {
     label: row.label ?? undefined,
     creditLimit: amountOrNone(row.credit_limit),
     spent: amountOrNone(row.spent),
+    issuer: row.issuer ?? undefined,
+    agent: row.agent ?? undefined,
+    delegation: row.delegation ?? undefined,
     createdAt: row.created_at,
     expiresAt: row.expires_at ?? undefined,
     revokedAt: row.revoked_at ?? undefined,

@@ -55,8 +55,9 @@ export async function collect(exchange: Exchange, checkout: Checkout, secret: st
   const voucher = booked && (await exchange.ledger.vouchers.get(booked.voucher))
   if (obstacle || !voucher) throw obstacle ?? beingBooked()
   if (voucher.revokedAt !== undefined) throw new Problem(410, 'checkout_revoked', 'The seller has revoked the voucher.')
-  const key = terms.gift ? undefined : await liveKey(exchange, checkout, voucher, secret)
-  return { payment: booked.payment, voucher, key }
+  const held = (voucher.balance && (await exchange.ledger.vouchers.get(voucher.balance))) || voucher
+  const key = terms.gift ? undefined : await liveKey(exchange, checkout, held, secret)
+  return { payment: booked.payment, voucher: held, key }
 }
 
 /** The same key each time, until that one is revoked: a buyer with no address has no other way to replace it. */

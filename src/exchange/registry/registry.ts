@@ -1,10 +1,12 @@
-import type { Config } from '../../config/config.js'
+import { encodeFunctionData } from 'viem/utils'
+import { InstrumentRegistry } from '../../chain/artifacts.js'
+import type { Config, OfferConfig } from '../../config/config.js'
 import type { Ledger } from '../../ledger/ledger.js'
-import { Tokens } from '../../ledger/tokens.js'
+import { type ChainOffer, Tokens } from '../../ledger/tokens.js'
 import type { Station } from '../../rails/evm/station.js'
 import { registryId } from '../../rights/token-ids.js'
 import type { Address, Hex } from '../../values/address.js'
-import { repeat, within } from '../../values/clock.js'
+import { pause, repeat, within } from '../../values/clock.js'
 import type { Log } from '../../values/log.js'
 import type { Network } from '../../values/network.js'
 import { InputError, messageOf } from '../../values/problem.js'
@@ -19,8 +21,10 @@ export interface Registry {
   readonly network: Network
   readonly address: Address
   readonly issuer: Address
-  /** The contract's id for each offer that is sold there. */
-  readonly offers: ReadonlyMap<string, Hex>
+  /** An offer or a plan in the contract's form, if it is sold there. */
+  chainOffer(offer: OfferConfig): ChainOffer | undefined
+  /** Waits a while for a new plan to be open there, so that it can be ordered at once. It is published regardless. */
+  published(offer: OfferConfig): Promise<void>
   /** Resolves once its work has ended, which may take closing the station. What is left stays in the ledger. */
   stop(): Promise<void>
 }
@@ -35,6 +39,7 @@ const pollEvery = 1000
 const checkpointEvery = 60_000
 /** Lets a buyer who comes straight after a start find the offers published. */
 const publishWait = 3000
+const planWait = 10_000
 const decimalsCall = '0x313ce567'
 
 /** Uses the first chain that has `contracts`. */
@@ -65,7 +70,17 @@ export async function openRegistry(config: Config, { ledger, stations, log }: Pa
   await within(publishWait, Promise.all([reading.first, writing.first]))
   return {
     ...{ id, network, address, issuer },
-    offers: new Map(offers.map((offer) => [offer.offer, offer.id])),
+    chainOffer: (offer) => chainOfferOf(config, offer, issuer),
+    async published(offer) {
+      const sold = chainOfferOf(config, offer, issuer)
+      if (!sold) return
+      const data = encodeFunctionData({ abi: InstrumentRegistry.abi, functionName: 'isOpen', args: [sold.id] })
+      for (const end = performance.now() + planWait; performance.now() < end && !closing.signal.aborted; ) {
+        const read = await station.chain.reader.latest([{ to: address, data }]).catch(() => undefined)
+        if (read?.results[0]?.endsWith('1')) return
+        await pause(pollEvery / 5, closing.signal)
+      }
+    },
     async stop() {
       closing.abort()
       await Promise.all([reading.ended, writing.ended])

@@ -2,7 +2,7 @@ import type { Survey } from '../../ledger/survey.js'
 import { notAnAmount } from './entries.js'
 import { amountIn, type Discrepancy } from './report.js'
 
-type Part = 'credits' | 'in' | 'out' | 'held' | 'keys'
+type Part = 'credits' | 'in' | 'out' | 'held' | 'keys' | 'recalled'
 
 interface Account extends Record<Part, bigint> {
   readonly id: string
@@ -17,6 +17,7 @@ const parts = `
     UNION ALL SELECT substr(debit, 9), 'out', amount FROM journal WHERE debit LIKE 'voucher:%'
     UNION ALL SELECT voucher, 'held', credits FROM holds WHERE state = 'held' AND voucher IS NOT NULL
     UNION ALL SELECT voucher, 'keys', spent FROM keys WHERE spent IS NOT NULL
+    UNION ALL SELECT balance, 'recalled', recalled FROM vouchers WHERE recalled IS NOT NULL
   ) AS parts GROUP BY voucher, part, amount ORDER BY voucher`
 
 /** Holds each voucher's credits to its journal, and each key to its limit. */
@@ -25,7 +26,7 @@ export async function* checkCredits({ scan }: Survey): AsyncGenerator<Discrepanc
   for await (const row of scan<{ voucher: string; part: Part; amount: string | null; times: number }>(parts)) {
     if (account?.id !== row.voucher) {
       if (account) yield* faultsOf(account)
-      account = { id: row.voucher, limit: 'no voucher', credits: 0n, in: 0n, out: 0n, held: 0n, keys: 0n }
+      account = { id: row.voucher, limit: 'no voucher', credits: 0n, in: 0n, out: 0n, held: 0n, keys: 0n, recalled: 0n }
     }
     account[row.part] += amountIn(row.amount) * BigInt(row.times)
     if (row.part === 'credits') account.limit = row.amount === null ? 'time' : 'credits'
@@ -44,7 +45,8 @@ export async function* checkCredits({ scan }: Survey): AsyncGenerator<Discrepanc
   }
 }
 
-function* faultsOf({ id, limit, credits, in: received, out: spent, held, keys }: Account): Generator<Discrepancy> {
+function* faultsOf(account: Account): Generator<Discrepancy> {
+  const { id, limit, credits, in: received, out: spent, held, keys, recalled } = account
   if (limit === 'no voucher') {
     yield { code: 'voucher_unknown', id, detail: 'The ledger counts credits of this voucher, but has no such voucher.' }
     return
@@ -55,7 +57,8 @@ function* faultsOf({ id, limit, credits, in: received, out: spent, held, keys }:
     yield { code: 'credits_differ', id, detail }
   }
   if (limit === 'time') return
-  if (held > 0n && held > credits) {
+  // A refunded order takes its credits back even from calls in flight.
+  if (held > 0n && held > credits + recalled) {
     yield { code: 'voucher_overdrawn', id, detail: `Calls in flight hold ${held} of its ${credits} credits.` }
   }
   if (keys > spent) {

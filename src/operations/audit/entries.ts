@@ -20,7 +20,15 @@ const calledFor = {
   grant: `
     SELECT charge || '.grant', 'grant', 'offer:' || offer, 'voucher:' || id, '${creditUnit}', coalesce(granted, '0'),
       'offer ' || offer
-    FROM vouchers WHERE active = 1`,
+    FROM vouchers WHERE active = 1 AND coalesce(balance, '') <> id`,
+  move: `
+    SELECT charge || '.pour', 'move', 'voucher:' || id, 'voucher:' || balance, '${creditUnit}', coalesce(granted, '0'),
+      'offer ' || offer
+    FROM vouchers WHERE balance <> id
+    UNION ALL
+    SELECT charge || '.recall', 'move', 'voucher:' || balance, 'voucher:' || id, '${creditUnit}', recalled,
+      'offer ' || offer
+    FROM vouchers WHERE recalled IS NOT NULL`,
   refund: `
     SELECT id || '.refund', 'refund', 'wallet:' || wallet, 'wallet:' || payer, network || '/' || asset, amount, memo
     FROM refunds JOIN payments ON payments.id = refunds.payment WHERE refunds.state = 'paid'

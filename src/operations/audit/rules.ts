@@ -34,6 +34,11 @@ const rules = [
     query: `SELECT vouchers.id FROM vouchers JOIN refunds ON refunds.payment = vouchers.charge WHERE revoked_at IS NULL`,
   },
   {
+    code: 'voucher_not_revoked',
+    detail: "It is a revoked order of a plan, but took nothing back from its holder's balance.",
+    query: 'SELECT id FROM vouchers WHERE balance <> id AND revoked_at IS NOT NULL AND recalled IS NULL',
+  },
+  {
     code: 'token_unexplained',
     detail: 'It has a token, but is not an active voucher.',
     query: `SELECT voucher AS id FROM tokens

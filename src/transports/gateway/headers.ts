@@ -2,6 +2,8 @@ import type { IncomingHttpHeaders } from 'node:http'
 import type { ServiceConfig } from '../../config/config.js'
 import type { HeaderValues, Permit } from '../../exchange/call.js'
 import { keyPrefix } from '../../exchange/keys.js'
+import { apiKeyPrefix } from '../../exchange/market/api-keys.js'
+import { keyInToken } from '../../exchange/market/token-format.js'
 import type { Rail } from '../../rails/rail.js'
 
 const hopByHop = ['connection', 'keep-alive', 'proxy-connection', 'te', 'trailer', 'transfer-encoding', 'upgrade']
@@ -16,7 +18,8 @@ const untrusted = [
 const reserved = /^(x-)?scrip-|^x-forwarded-/
 
 /** Under any scheme, so that a key sent in the wrong form still stays here. */
-const ownKey = new RegExp(`\\b${keyPrefix}`)
+const ownKey = new RegExp(`\\b(${keyPrefix}|${apiKeyPrefix}ey)`)
+const isOwn = (value: string) => ownKey.test(value) || keyInToken(value.slice(value.lastIndexOf(' ') + 1)) !== undefined
 
 /** What crosses the gateway, in each direction, for one service. */
 export class HeaderRules {
@@ -43,7 +46,7 @@ export class HeaderRules {
       // CGI and its heirs read an underscore as a dash, so Scrip_Payer would pass for Scrip-Payer.
       const plain = dashed(name)
       const value = incoming[name] as string
-      const ours = name === 'authorization' ? ownKey.test(value) || this.#isRails(value) : reserved.test(plain)
+      const ours = name === 'authorization' ? isOwn(value) || this.#isRails(value) : reserved.test(plain)
       if (!ours && !this.#notUp.has(plain) && !named?.includes(name)) headers[name] = value
     }
     const schemeEnd = origin.indexOf('://')

@@ -1,7 +1,9 @@
+import type { Dispatcher } from 'undici'
 import type { ServiceConfig } from '../../config/config.js'
 import type { Answer, Permit } from '../../exchange/call.js'
 import { callerGone } from '../../exchange/charge.js'
 import type { Exchange } from '../../exchange/exchange.js'
+import { PrivateAddressError } from '../../values/address-guard.js'
 import { moneyIn } from '../../values/money.js'
 import { messageOf, Problem } from '../../values/problem.js'
 import { errors, Pool } from '../../values/undici.js'
@@ -14,14 +16,17 @@ import { UpstreamCall } from './upstream-call.js'
 export class Upstream {
   readonly #exchange: Exchange
   readonly #service: ServiceConfig
-  readonly #pool: Pool
+  readonly #pool: Dispatcher
+  readonly #origin: string
   readonly #rules: HeaderRules
   readonly #mountDepth: number
 
-  constructor(exchange: Exchange, service: ServiceConfig) {
+  /** `shared` makes its connections, in place of a pool of its own. */
+  constructor(exchange: Exchange, service: ServiceConfig, shared?: Dispatcher) {
     this.#exchange = exchange
     this.#service = service
-    this.#pool = new Pool(service.upstream.origin, { headersTimeout: 0, bodyTimeout: service.idleTimeout })
+    this.#origin = service.upstream.origin
+    this.#pool = shared ?? new Pool(this.#origin, { headersTimeout: 0, bodyTimeout: service.idleTimeout })
     this.#rules = new HeaderRules(service, exchange.rails.all)
     this.#mountDepth = service.mount.split('/').filter(Boolean).length
   }
@@ -42,7 +47,7 @@ export class Upstream {
       const headers = this.#rules.request(request.headers, permit, client, call.origin)
       // An upload that is still moving has not timed out.
       const body = call.body.source(() => timer.refresh())
-      this.#pool.dispatch({ method: call.method, path: target, headers, body }, upstream)
+      this.#pool.dispatch({ origin: this.#origin, method: call.method, path: target, headers, body }, upstream)
       const answer = await upstream.answer
       const cost = answer.headers['scrip-credits-used']
       return {
@@ -77,6 +82,10 @@ export class Upstream {
     }
     if (error instanceof errors.InvalidArgumentError) {
       return new Problem(400, 'malformed_request', `The request cannot be forwarded: ${error.message}.`)
+    }
+    if (error instanceof PrivateAddressError) {
+      const detail = "The agent's address is not public, and the operator has not set market.allowPrivateUrls."
+      return new Problem(502, 'upstream_not_allowed', `${detail} Nothing was charged.`)
     }
     this.#exchange.log.warn({ service: this.#service.name, error: messageOf(error) }, 'an upstream failed')
     return new Problem(502, 'upstream_unreachable', 'The service gave no whole answer. Nothing was charged: retry.')
