@@ -1,9 +1,8 @@
-import { randomUUID } from 'node:crypto'
 import type { TestChain } from '../support/chain.js'
 import { startExchange, type TestExchange, type TestExchangeOptions } from '../support/exchange.js'
 import { rawRequest } from '../support/raw.js'
-import type { Handler } from '../support/upstream.js'
-import type { Behaviour, Buyer, Market, Result } from './suite.js'
+import { act, callOffers, paidRoute, postWork, resultOf } from './http-market.js'
+import type { Buyer, Market } from './suite.js'
 
 export type Headers = Record<string, string>
 
@@ -19,7 +18,7 @@ export interface Purse {
   buyer(chain: TestChain, exchange: TestExchange, calls: number): Promise<Buyer<Headers>>
 }
 
-const disguises = [
+export const disguises = [
   ...['/open/PAID', '/open/paid/', '/open//paid', '//open/paid', '/open/./paid', '/open/x/../paid', '/open/%70aid'],
   ...['/open/x/%2e%2e/paid', '/open/x/..%2fpaid', '/open/x/%252e%252e/paid', '/open/x\\..\\paid', '/open/x/..;/paid'],
   ...[
@@ -35,52 +34,23 @@ const disguises = [
   ...['/open/%ef%bd%90aid', '/open/%c0%afpaid', '/open/..%2funlisted', '/open/../unlisted'],
 ]
 
-const outcomes: Record<number, Result['outcome']> = { 200: 'answered', 402: 'refused', 409: 'busy', 422: 'mismatch' }
-
-function handlerFor(behaviour: Behaviour): Handler {
-  return async (request, response) => {
-    await request.toArray()
-    const output = `output ${randomUUID()}`
-    switch (behaviour.does) {
-      case 'answer':
-        await behaviour.after
-        return response.end(output)
-      case 'stream':
-        response.writeHead(200, { 'content-type': 'text/event-stream' }).write(output)
-        await behaviour.restAfter
-        return response.end(' and the rest')
-      case 'fail':
-        return response.writeHead(500).end('broken')
-      case 'refuse':
-        return response.writeHead(400).end('bad input')
-      case 'drop':
-        return request.socket.destroy()
-      case 'cut short':
-        return response.writeHead(200, { 'content-length': 1000 }).write(output, () => request.socket.destroy())
-      default:
-        return undefined
-    }
-  }
-}
-
 /** The reverse proxy as a market. */
 export async function gatewayMarket(
   chain: TestChain,
   purse: Purse,
   options: TestExchangeOptions,
 ): Promise<Market<Headers>> {
-  const paid = { price: purse.price ?? '$0.001', credits: 1 }
-  const offers = [1, 2, 3, 10, 20, 30].map((credits) => [`calls-${credits}`, { price: '$0.01', credits }])
+  const paid = { ...paidRoute, price: purse.price ?? paidRoute.price }
   const exchange = await startExchange(chain, {
     routes: { 'POST /work': paid, 'GET /open/paid': paid, 'ANY /open/*': 'free' },
-    offers: Object.fromEntries(offers),
+    offers: callOffers,
     service: { timeout: '4s' },
     ...purse.exchange,
     ...options,
     config: { ...purse.exchange?.config, ...options.config },
   })
   const { upstream, urls, url } = exchange
-  upstream.handler = handlerFor({ does: 'answer' })
+  upstream.handler = (_request, response) => act({ does: 'answer' }, response)
   let turn = 0
 
   return {
@@ -88,30 +58,11 @@ export async function gatewayMarket(
     buyer: (calls) => purse.buyer(chain, exchange, calls),
     runs: () => upstream.seen.length,
     behave(behaviour) {
-      upstream.handler = handlerFor(behaviour)
+      upstream.handler = (_request, response) => act(behaviour, response)
     },
-    async call(credential, { key, input = '', signal = null, onFirstByte } = {}) {
-      const headers = { ...credential, ...(key && { 'idempotency-key': key }) }
-      const response = await fetch(`${urls[turn++ % urls.length]}/work`, {
-        method: 'POST',
-        body: input,
-        headers,
-        signal,
-      })
-      let text = ''
-      for await (const chunk of response.body ?? []) {
-        if (text === '') await onFirstByte?.()
-        text += Buffer.from(chunk)
-      }
-      const receipt = ['scrip-receipt', purse.receiptHeader ?? 'payment-response', 'scrip-credits-remaining'].map(
-        (name) => response.headers.get(name),
-      )
-      return {
-        outcome: outcomes[response.status] ?? 'failed',
-        output: text.includes('output ') ? text : undefined,
-        receipt: receipt[0] || receipt[1] ? receipt.join() : undefined,
-        retryAfter: Number(response.headers.get('retry-after')) || undefined,
-      }
+    async call(credential, options) {
+      const response = await postWork(`${urls[turn++ % urls.length]}/work`, credential, options)
+      return resultOf(response, options, purse.receiptHeader)
     },
     async trespass(credential) {
       const before = upstream.seen.length
