@@ -12,6 +12,7 @@ import * as forNext from '../src/transports/middleware/next.js'
 import { parseMoney, toUnits } from '../src/values/money.js'
 import { startTestChain, type TestChain } from './support/chain.js'
 import { silentLog, startExchange, type TestExchange } from './support/exchange.js'
+import { addPermit2, newPayer, permit2Fetch } from './support/permit2.js'
 import { gate, startUpstream, type TestUpstream } from './support/upstream.js'
 import { officialFetch, officialPayment } from './support/x402.js'
 
@@ -73,7 +74,7 @@ const onExpress = (parserFirst: boolean) => (terms: Terms, work: Work, options?:
     const { body = '', headers, rawHeaders } = request
     const text = typeof body === 'string' ? body : JSON.stringify(body)
     const answer = await work({ payment: paymentOf(request), headers: { ...headers, rawHeaders }, text })
-    response.writeHead(answer.status, [...answer.headers]).end(await answer.text())
+    response.writeHead(answer.status, Object.fromEntries(answer.headers)).end(await answer.text())
   })
   return overHttp
 }
@@ -290,20 +291,13 @@ describe('Express', () => {
         },
       )
     }
-    const reports = vi.fn()
-    const watched = (own: Outlet): Outlet => ({
-      async begin(item, order) {
-        // An exact payment settles in full, so the range is checked here and a fixed price is sold.
-        expect(item.price).toEqual({ max: '$0.005' })
-        const begun = await own.begin({ ...item, price: '$0.005' }, order)
-        return 'answer' in begun ? begun : { ...begun, report: reports.mockImplementation(begun.report) }
-      },
-    })
+    await addPermit2(chain)
     const env = { ...exchange.env, SCRIP_SIGNER_KEY: await chain.gasKey() }
-    const server = await serve(config, { env, log: silentLog, app: (own) => app(watched(own)) })
+    const server = await serve(config, { env, log: silentLog, app })
     try {
-      const answer = await officialFetch((await chain.wallet(5000n)).account)(`${server.url}/0.005`)
-      expect([await answer.json(), reports.mock.calls[0]?.[0].cost]).toEqual(['0.005', '$0.002'])
+      const payer = await newPayer(chain, { units: 5000n })
+      const answer = await permit2Fetch(payer)(`${server.url}/0.005`)
+      expect([await answer.json(), await chain.balanceOf(payer.address)]).toEqual(['0.005', 3000n])
     } finally {
       await server.close({ grace: 200 })
     }

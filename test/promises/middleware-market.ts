@@ -3,6 +3,7 @@ import type { RequestListener } from 'node:http'
 import { getRequestListener } from '@hono/node-server'
 import express from 'express'
 import { Hono } from 'hono'
+import { audit } from '../../src/operations/audit.js'
 import * as forExpress from '../../src/transports/middleware/express.js'
 import * as forHono from '../../src/transports/middleware/hono.js'
 import type { TestChain } from '../support/chain.js'
@@ -11,11 +12,11 @@ import { rawRequest } from '../support/raw.js'
 import { startUpstream } from '../support/upstream.js'
 import { disguises, type Headers, type Purse } from './gateway-market.js'
 import { act, callOffers, paidRoute, postWork, resultOf, unanswered } from './http-market.js'
-import type { Behaviour, Market } from './suite.js'
+import type { Behaviour, CallOptions, Market } from './suite.js'
 
 interface Shop {
   readonly options: Pick<forHono.PaywallOptions<never>, 'exchange' | 'service'>
-  terms(): typeof paidRoute & { timeout?: number }
+  terms(): typeof paidRoute & { timeout?: number; bind: boolean }
   /** Notes a run of a paid handler, and says what it is to do. */
   run(line: string): Behaviour
   /** Notes a call's way through the middleware. */
@@ -94,14 +95,19 @@ export async function middlewareMarket(
   const reached: string[] = []
   let behaviour: Behaviour = { does: 'answer' }
   let lastCall: Promise<unknown> | undefined
-  let hangsUp = false
+  let latest: CallOptions = {}
   api.handler = apps[framework]({
     options: {
       exchange: (place === 'embedded' && exchange.servers[0]) || { url: exchange.url, apiKey },
       service: 'api',
     },
-    // Only a call that is meant to time out has a short time, so a slow machine fails no other.
-    terms: () => ({ ...paidRoute, ...(behaviour.does === 'hang' && !hangsUp && { timeout: 100 }) }),
+    terms: () => ({
+      ...paidRoute,
+      // A purse pays the challenge to an empty body, and the suite also spends that payment on others.
+      bind: false,
+      // Only a call that is meant to time out has a short time, so a slow machine fails no other.
+      ...(behaviour.does === 'hang' && !latest.signal && { timeout: 100 }),
+    }),
     run(line) {
       reached.push(line)
       return behaviour
@@ -119,7 +125,7 @@ export async function middlewareMarket(
       behaviour = next
     },
     async call(credential, options = {}) {
-      hangsUp = options.signal !== undefined
+      latest = options
       const response = await postWork(`${api.url}/work`, credential, options).catch(async (error) => {
         if (options.signal?.aborted) throw error
         // An app that drops the connection releases the hold just afterwards.
@@ -135,6 +141,7 @@ export async function middlewareMarket(
         await rawRequest(api.url, line, credential)
       return reached.slice(before)
     },
+    audit: async () => (await audit(exchange.config)).discrepancies,
     async stop() {
       await Promise.all([api.stop(), exchange.stop()])
     },
