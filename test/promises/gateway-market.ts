@@ -1,3 +1,4 @@
+import { audit } from '../../src/operations/audit.js'
 import type { TestChain } from '../support/chain.js'
 import { startExchange, type TestExchange, type TestExchangeOptions } from '../support/exchange.js'
 import { rawRequest } from '../support/raw.js'
@@ -72,6 +73,7 @@ export async function gatewayMarket(
         await rawRequest(url, line, credential)
       return upstream.seen.slice(before).map(({ method, url }) => `${method} ${url}`)
     },
+    audit: async () => (await audit(exchange.config)).discrepancies,
     stop: () => exchange.stop(),
   }
 }
