@@ -12,6 +12,7 @@ import { register as deploy } from './deploy.js'
 import { register as dev } from './dev.js'
 import { register as download } from './download.js'
 import { register as init } from './init.js'
+import { register as keys } from './keys.js'
 import { register as migrate } from './migrate.js'
 import { register as publish } from './publish.js'
 import { register as refund } from './refund.js'
@@ -34,6 +35,7 @@ for (const register of [
   channel,
   publish,
   download,
+  keys,
   audit,
   refund,
   backup,

@@ -55,7 +55,8 @@ export async function begin(
 
   const applicant = { listing, call, buyer, retry }
   const receipt = earlier?.receipt
-  const hold = await (receipt ? readmit(exchange, applicant, receipt) : admit(exchange, applicant, clearance))
+  const admitted = buyer?.bearer?.key.delegation === undefined ? admit : admitToppedUp
+  const hold = await (receipt ? readmit(exchange, applicant, receipt) : admitted(exchange, applicant, clearance))
   if (call.caller.gone) {
     await hold.release()
     throw callerGone()
@@ -89,6 +90,17 @@ export async function finish(exchange: Exchange, call: Call, admission: Admissio
   } catch (error) {
     discard(answer)
     throw error
+  }
+}
+
+/** A token that names a delegation gets one more try, once that has refilled its balance. */
+async function admitToppedUp(exchange: Exchange, applicant: Applicant, clearance?: Clearance): Promise<Reservation> {
+  const { listing, call, buyer } = applicant
+  try {
+    return await admit(exchange, applicant, clearance)
+  } catch (error) {
+    if (!(await exchange.topUps.mend(buyer?.bearer, error))) throw error
+    return admit(exchange, { ...applicant, buyer: await identify(exchange, listing, call) }, clearance)
   }
 }
 

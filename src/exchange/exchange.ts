@@ -6,6 +6,7 @@ import type { Clock } from '../values/clock.js'
 import type { Log } from '../values/log.js'
 import type { Network } from '../values/network.js'
 import type { Challenges } from './challenges.js'
+import type { TopUps } from './market/top-ups.js'
 import type { Seal } from './seal.js'
 
 /** What the charging path works with. */
@@ -16,6 +17,7 @@ export interface Exchange {
   readonly nodes: ReadonlyMap<Network, Node>
   readonly challenges: Challenges
   readonly seal: Seal
+  readonly topUps: TopUps
   readonly now: Clock
   readonly log: Log
 }

@@ -40,8 +40,13 @@ export class Holdings {
     return { vouchers: found.slice(0, pageSize), next: found[pageSize] && found[pageSize - 1]?.id }
   }
 
-  /** Someone else's voucher looks the same as none, so ids cannot be probed. */
+  /** Someone else's voucher looks the same as none, so ids cannot be probed. An order stands for its balance. */
   async voucher(id: string): Promise<Voucher> {
+    const named = await this.#named(id)
+    return named.balance === undefined || named.balance === named.id ? named : this.#named(named.balance)
+  }
+
+  async #named(id: string): Promise<Voucher> {
     const { bearer, address } = this.#buyer
     if (bearer && (id === 'current' || id === bearer.voucher.id)) return bearer.voucher
     const voucher = !bearer && isId(id) ? await this.#exchange.ledger.vouchers.get(id) : undefined
@@ -50,7 +55,7 @@ export class Holdings {
   }
 
   async token(voucherId: string): Promise<Token> {
-    const token = await tokenOf(this.#exchange.ledger.store, (await this.voucher(voucherId)).id)
+    const token = await tokenOf(this.#exchange.ledger.store, (await this.#named(voucherId)).id)
     if (token) return token
     throw new Problem(404, 'token_not_found', 'This voucher is not on chain: it was free, or sold with no registry.')
   }

@@ -10,6 +10,7 @@ import { Library } from './documents/library.js'
 import type { Previous } from './documents/rotation.js'
 import type { Exchange } from './exchange.js'
 import { resealAuth } from './market/agent-auth.js'
+import { TopUps } from './market/top-ups.js'
 import type { Registry } from './registry/registry.js'
 import { Seal } from './seal.js'
 
@@ -83,6 +84,7 @@ export async function openExchange(config: Config, options: Options): Promise<Op
     rails,
     challenges,
     seal,
+    topUps: new TopUps(),
     now,
     log,
     close,

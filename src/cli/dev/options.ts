@@ -74,6 +74,8 @@ export async function devConfig(flags: Flags, place: Place, demoUrl: string | un
     database,
     documents,
     publicUrl: undefined,
+    // An agent under development runs on this machine. A config file keeps its own word.
+    market: { ...config.market, allowPrivateUrls: flags.file === undefined || config.market.allowPrivateUrls },
     chains: [
       {
         ...chain,

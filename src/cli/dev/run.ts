@@ -12,11 +12,12 @@ import { localNetwork } from '../../values/network.js'
 import { InputError } from '../../values/problem.js'
 import { print } from '../output.js'
 import { stopRequested } from '../signals.js'
+import { makeApiKey } from './api-keys.js'
 import { startDemoApi } from './demo-api.js'
 import { type DevOptions, devConfig, readFlags } from './options.js'
 import { inUsdc, suggestions, tour } from './tour.js'
 
-const [, seller, buyer, tourist, , , , , , signer] = localAccounts
+const [, seller, buyer, tourist, builder, , , , , signer] = localAccounts
 
 /** What each account of the local chain starts with: 10,000 USDC. */
 const startingFunds = 10_000_000_000n
@@ -52,6 +53,11 @@ export async function run(options: DevOptions): Promise<void> {
     })
     undo.push(() => close({ grace: 2000 }))
 
+    const apiKeys = {
+      builder: await makeApiKey(url, adminToken, 'builder', builder.address),
+      buyer: await makeApiKey(url, adminToken, 'buyer', buyer.address),
+    }
+
     // Someone's own API is never called unasked.
     const shown = demo && (await tour(url, tourist.key, funds))
     const data = {
@@ -60,6 +66,8 @@ export async function run(options: DevOptions): Promise<void> {
       network: localNetwork,
       payTo: config.payTo,
       buyer,
+      builder,
+      apiKeys,
       contracts,
       documents,
       adminToken,
@@ -71,6 +79,9 @@ export async function run(options: DevOptions): Promise<void> {
       `  seller  ${config.payTo}`,
       `  buyer   ${buyer.address}, with ${inUsdc(funds)}`,
       `  admin   SCRIP_ADMIN_TOKEN=${adminToken}`,
+      `  builder ${builder.address}`,
+      `  keys    BUILDER_API_KEY=${apiKeys.builder}`,
+      `          BUYER_API_KEY=${apiKeys.buyer}`,
       `  escrow  ${contracts.escrowCondition} (--json lists every contract)`,
       `  files   ${documents}`,
       '',
