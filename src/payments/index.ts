@@ -1,5 +1,6 @@
 import type { Outlet } from '../transports/outlet/outlet.js'
 import { remoteOutlet } from '../transports/outlet/remote.js'
+import { type A2a, createA2a } from './a2a.js'
 import { Client } from './client.js'
 import type { Connection } from './connection.js'
 import { withTypedErrors } from './error.js'
@@ -10,6 +11,7 @@ import { apiKeyOf, type BrowserOptions, type ExchangeOptions, exchangeOf, type P
 import { browserSession, keySession, type Session } from './session.js'
 
 export type { SettlePermissionsResult, VerifyPermissionsResult } from '../api/nevermined/permissions.js'
+export { createA2a } from './a2a.js'
 export {
   buildPaymentRequired,
   type SettlePermissionsParams,
@@ -30,6 +32,7 @@ export * from './names.js'
 export class Payments extends Client {
   readonly facilitator: Facilitator
   readonly mcp: Mcp
+  readonly a2a: A2a
 
   static getInstance(options: PaymentOptions): Payments {
     return new Payments(options, keySession(apiKeyOf(options)))
@@ -45,6 +48,7 @@ export class Payments extends Client {
     const connection = connectionOf(this.link)
     this.facilitator = new Facilitator(connection.outlet)
     this.mcp = withTypedErrors(createMcp(connection))
+    this.a2a = withTypedErrors(createA2a(connection))
   }
 }
 
