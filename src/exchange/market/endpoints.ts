@@ -72,7 +72,8 @@ export function standingOf(endpoints: readonly Endpoint[], method: string, url: 
 }
 
 function matches(segments: readonly Segment[], parts: readonly string[], loosely: boolean): boolean {
-  const fold = (text: string) => (loosely ? text.toLowerCase() : text)
+  // Some servers ignore case, and a format such as .json.
+  const fold = (text: string) => (loosely ? text.toLowerCase().replace(/\.\w*$/, '') : text)
   const fits = segments.at(-1)?.kind === 'rest' ? parts.length >= segments.length - 1 : parts.length === segments.length
   return fits && segments.every((each, at) => each.kind !== 'literal' || fold(each.text) === fold(parts[at] ?? ''))
 }
