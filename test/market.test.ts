@@ -63,7 +63,7 @@ describe.each(['SQLite', 'two nodes on PostgreSQL'])('the market on %s', (engine
     expect((await call(accessToken)).json.code).toBe('key_revoked')
   })
 
-  test("registering is idempotent, and a builder changes and lists only what is their own", async () => {
+  test('registering is idempotent, and a builder changes and lists only what is their own', async () => {
     const [{ builder, agentId, planId }, other] = await Promise.all([at.shop(), at.member('builder')])
     const tries = await Promise.all([1, 2, 3].map(() => other.ask('POST plans', { ...free, nonce: 'n' })))
     const [theirs, ...more] = new Set(tries.map(({ json }) => specs.registerPlan.response.parse(json).id))
@@ -164,7 +164,8 @@ describe.each(['SQLite', 'two nodes on PostgreSQL'])('the market on %s', (engine
     const buyer = await at.member('buyer', account.address)
     const pay = officialFetch(account)
     const init = { method: 'POST', headers: { authorization: `Bearer ${buyer.key}` } }
-    const order = async () => (await (await pay(`${cards.exchange.url}/scrip/v1/plans/${planId}/order`, init)).json()).orderId
+    const order = async () =>
+      (await (await pay(`${cards.exchange.url}/scrip/v1/plans/${planId}/order`, init)).json()).orderId
     const [first, second] = [await order(), await order()]
     const token = await buyer.token(planId)
     await call(token)
@@ -200,11 +201,21 @@ describe.each(['SQLite', 'two nodes on PostgreSQL'])('the market on %s', (engine
   })
 
   test('a token is good only for its plan and its agent, within its limit, until it ends', async () => {
-    const [{ builder, planId, agentId, call }, elsewhere, buyer] = await Promise.all([at.shop(), at.shop(), at.member('buyer')])
+    const [{ builder, planId, agentId, call }, elsewhere, buyer] = await Promise.all([
+      at.shop(),
+      at.shop(),
+      at.member('buyer'),
+    ])
     const endpoints = [{ method: 'POST', url: `${cards.exchange.upstream.url}/` }]
-    const sibling = (await builder.ask('POST agents', { metadata: { name: 'Two' }, api: { endpoints }, plans: [planId] })).json
+    const sibling = (
+      await builder.ask('POST agents', { metadata: { name: 'Two' }, api: { endpoints }, plans: [planId] })
+    ).json
     for (const id of [planId, planId, 'trial']) await buyer.ask(`POST plans/${id}/order`)
-    const [any, named, ofConfig] = [await buyer.token(planId), await buyer.token(planId, { agentId }), await buyer.token('trial')]
+    const [any, named, ofConfig] = [
+      await buyer.token(planId),
+      await buyer.token(planId, { agentId }),
+      await buyer.token('trial'),
+    ]
     const refused = [
       elsewhere.call(any),
       at.ask(any, 'GET /paid/x'),
@@ -232,23 +243,33 @@ describe.each(['SQLite', 'two nodes on PostgreSQL'])('the market on %s', (engine
     expect((await buyer.ask(`GET access-tokens?planId=${planId}`)).json.tokens).toHaveLength(3)
   })
 
-  test("the gateway sends an agent its own credentials, shows them to nobody, and forwards only what is listed", async () => {
+  test('the gateway sends an agent its own credentials, shows them to nobody, and forwards only what is listed', async () => {
     const { upstream, query } = cards.exchange
     const api = { auth: { type: 'bearer', token: 'upstream-secret' }, openEndpoints: [`${upstream.url}/docs/(.*)`] }
     const { builder, planId, agentId, gateway } = await at.shop(() => ({ perRequest: { min: '1', max: '6' } }), api)
     const buyer = await at.member('buyer')
     await buyer.ask(`POST plans/${planId}/order`)
-    upstream.handler = (_request, response) => response.writeHead(200, { 'scrip-credits-used': 3, 'set-cookie': 'a=b' }).end('{}')
+    upstream.handler = (_request, response) =>
+      response.writeHead(200, { 'scrip-credits-used': 3, 'set-cookie': 'a=b' }).end('{}')
     const { headers } = await at.ask(await buyer.token(planId), `POST ${gateway}/tasks/7?x=1`)
     upstream.handler = undefined
     expect([headers.get('scrip-credits-remaining'), headers.get('set-cookie')]).toEqual(['7', null])
-    expect(upstream.seen.at(-1)).toMatchObject({ url: '/tasks/7?x=1', headers: { authorization: 'Bearer upstream-secret' } })
+    expect(upstream.seen.at(-1)).toMatchObject({
+      url: '/tasks/7?x=1',
+      headers: { authorization: 'Bearer upstream-secret' },
+    })
     const statuses = ['GET /docs/a', 'POST /tasks/7', 'GET /admin'].map(
       async (route) => (await at.ask(undefined, route.replace(' ', ` ${gateway}`))).status,
     )
     expect(await Promise.all(statuses)).toEqual([200, 402, 404])
-    const [row] = await query<{ terms: string; secret: Uint8Array }>('SELECT * FROM registrations WHERE id = ?', [agentId])
-    const shown = JSON.stringify([row, String(Buffer.from(row.secret)), (await builder.ask(`GET agents/${agentId}`)).json])
+    const [row] = await query<{ terms: string; secret: Uint8Array }>('SELECT * FROM registrations WHERE id = ?', [
+      agentId,
+    ])
+    const shown = JSON.stringify([
+      row,
+      String(Buffer.from(row.secret)),
+      (await builder.ask(`GET agents/${agentId}`)).json,
+    ])
     expect(shown).not.toContain('upstream-secret')
   })
 
@@ -290,7 +311,9 @@ describe.each(['SQLite', 'two nodes on PostgreSQL'])('the market on %s', (engine
     const { builder, planId } = await at.shop(inUsdc)
     const prices = [{ amount: '20', payTo: builder.account }]
     expect((await at.ask(undefined, 'GET offers')).json.offers.at(-1)).toMatchObject({ id: planId, prices, card: null })
-    expect((await at.ask(undefined, 'GET /openapi.json')).json.paths).toHaveProperty([`/scrip/v1/offers/${planId}/accept`])
+    expect((await at.ask(undefined, 'GET /openapi.json')).json.paths).toHaveProperty([
+      `/scrip/v1/offers/${planId}/accept`,
+    ])
   })
 
   test.each([

@@ -8,6 +8,7 @@ import { type Agent, agentNotFound, findAgent, plansOf } from '../../exchange/ma
 import { builderStall } from '../../exchange/sellers.js'
 import type { RouteCapability } from '../../rights/capability.js'
 import { type GuardOptions, guardedConnector } from '../../values/address-guard.js'
+import { Problem } from '../../values/problem.js'
 import { Agent as Connections } from '../../values/undici.js'
 import type { Counter, Visit } from '../http/counter.js'
 import { type Routed, Router } from './router.js'
@@ -48,6 +49,8 @@ export class AgentGateway {
     const { route, path } = (await this.#routerOf(id)).match(method, pathname ?? '/', query)
     const { listing, upstream } = route
     const target = `/${path.encoded.join('/')}${query}`
+    // An agent may name this exchange as its host, and one request must not go round it many times.
+    if (target.startsWith(`${agentsPath}/`)) throw new Problem(508, 'agent_loop', 'Call the other agent directly.')
     delete headers.cookie
     return this.#counter.sell(visit, listing, this.#exchange.config.limits.bodySize, (call) => async (permit) => {
       return confined(await upstream.forward(visit, call, target, permit))
@@ -75,8 +78,8 @@ export class AgentGateway {
       if (!origin) return []
       const service: ServiceConfig = { ...common, headers, upstream: new URL(origin) }
       const listing = listCall(stall, { ...pattern, credits: open ? undefined : stall.credits })
-      // Builders choose their paths, and metrics must not grow with them.
       const upstream = new Upstream(exchange, service, this.#connections)
+      // Builders choose their paths, and metrics must not grow with them.
       return { pattern, listing: { ...listing, memo: `agent ${agent.id}` }, upstream }
     })
   }
