@@ -223,6 +223,13 @@ test.each([
   expect(faultsOf(`${minimal}services:\n  a: ${service}`)).toEqual([expect.stringContaining(remedy)])
 })
 
+test('a template whose variables compete takes only short URIs', () => {
+  const wares = new PriceList()
+  wares.add({ kind: 'resources', name: 'day://a/{year}-{month}-{day}-{hour}' })
+  const found = (hour: string) => wares.find('resources', `day://a/2026-12-21-${hour}`) !== undefined
+  expect([found('07'), found('-'.repeat(500))]).toEqual([true, false])
+})
+
 test('any body is one message or a refusal', () => {
   const shaped = fc.record({
     jsonrpc: fc.constant('2.0'),

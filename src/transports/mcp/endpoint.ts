@@ -180,6 +180,10 @@ export class McpEndpoint {
 
   #fault(error: unknown): Problem {
     this.#options.warn(error)
-    return new Problem(500, 'internal_error', 'The server failed, and its log says why. Nothing was charged.')
+    return new Problem(
+      500,
+      'internal_error',
+      'The server failed, and its log says why. Retry with the same credential and key.',
+    )
   }
 }

@@ -2,8 +2,6 @@ import { UriTemplate } from '@modelcontextprotocol/sdk/shared/uriTemplate.js'
 import type { Ware } from './shelf.js'
 import type { Kind } from './wire.js'
 
-const longestUri = 1024
-
 interface Resource {
   readonly ware: Ware
   readonly template: UriTemplate | undefined
@@ -15,11 +13,13 @@ interface Resource {
 export class PriceList {
   readonly #exact = new Map<string, Ware>()
   readonly #resources: Resource[] = []
+  #longestUri = 1024
 
   add(ware: Ware): void {
     this.#exact.set(`${ware.kind} ${ware.name}`, ware)
     if (ware.kind !== 'resources') return
     if (UriTemplate.isTemplate(ware.name)) {
+      this.#longestUri = Math.min(this.#longestUri, longestFor(ware.name))
       const folded = new UriTemplate(ware.name.toLowerCase())
       const resembles = (reading: string) => folded.match(reading) !== null || folded.match(`${reading}/`) !== null
       this.#resources.push({ ware, template: new UriTemplate(ware.name), resembles })
@@ -37,18 +37,38 @@ export class PriceList {
   find(kind: Kind, name: string): Ware | undefined {
     const exact = this.named(kind, name)
     if (kind !== 'resources' || (exact && !UriTemplate.isTemplate(name))) return exact
-    if (name.length > longestUri || !URL.canParse(name) || new URL(name).href !== name) return undefined
+    if (name.length > this.#longestUri || !URL.canParse(name) || new URL(name).href !== name) return undefined
     const at = this.#resources.findIndex(({ template }) => template?.match(name))
     const found = this.#resources[at]
     if (!found) return undefined
     // The server reads the URI in its own way, so no reading may leave the template or lead to something before it.
     const decoded = fold(name)
+    if (decoded.length > this.#longestUri) return undefined
     if (/[\p{Cc}\\]|(^|[/:=])\.+[\s;]*([/;?#&]|$)|%[\da-f]{2}/u.test(decoded)) return undefined
     if (decoded.split('/').length > name.split('/').length && !found.resembles(decoded)) return undefined
     const readings = readingsOf(name)
     const others = this.#resources.slice(0, at)
     return others.some(({ resembles }) => readings.some(resembles)) ? undefined : found.ware
   }
+}
+
+/**
+ * Variables that can take each other's characters make a failing match try every way to split the text, here and at
+ * the server. This is the length at which there are about a million.
+ */
+function longestFor(template: string): number {
+  const segments = template
+    .replace(/\{[+#][^}]*\}/g, '\0')
+    .replace(/\{[/?&][^}]*\}/g, '/')
+    .split('/')
+  let rivals = 0
+  for (const segment of segments) {
+    const [plain, greedy] = [segment.split('{').length - 1, segment.split('\0').length - 1]
+    rivals += plain + greedy > 1 ? plain + greedy : greedy
+  }
+  let splits = 1_000_000
+  for (let factor = 2; factor <= rivals; factor++) splits *= factor
+  return template.replace(/\{[^}]*\}/g, '').length + Math.floor(splits ** (1 / Math.max(rivals, 1)))
 }
 
 function fold(uri: string): string {
