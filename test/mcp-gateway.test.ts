@@ -169,7 +169,7 @@ describe('the gateway', () => {
     const heard: unknown[] = []
     for (const { client } of [one, other])
       client.fallbackNotificationHandler = async (message) => void heard.push(message)
-    const forged = { 'scrip/payer': 'me', 'scrip/idempotency-key': 'mine', 'app/locale': 'fr' }
+    const forged = { 'scrip/payer': 'me', 'scrip/idempotency-key': 'my-own-key', 'app/locale': 'fr' }
     const first = await one.client.callTool({ name: 'echo', _meta: forged })
     expect(first.structuredContent).toMatchObject({
       headers: { 'x-secret': 'ours' },
@@ -180,7 +180,7 @@ describe('the gateway', () => {
     const _meta = await x402Meta((await chain.wallet(1000n)).account, result.structuredContent)
     const paid = await other.client.callTool({ name: 'echo', _meta })
     expect(JSON.stringify([first, paid.structuredContent])).not.toMatch(
-      /scrip_|theirs|mine|forged|signature|authorization/,
+      /scrip_|theirs|my-own-key|forged|signature|authorization/,
     )
     expect(paid.structuredContent.sessionId).not.toBe(first.structuredContent.sessionId)
     expect(heard).toEqual([])
@@ -188,6 +188,17 @@ describe('the gateway', () => {
     sessions.delete(first.structuredContent.sessionId)
     expect((await one.client.callTool({ name: 'echo' })).structuredContent.sessionId).toEqual(expect.any(String))
     expect(await one.charged()).toBe(6)
+  })
+
+  test('passes progress on before the result, and takes an Idempotency-Key header', async () => {
+    const { credential, charged } = await voucherPurse.buyer(chain, exchange, 10)
+    const headers = { ...(await credential()), 'idempotency-key': randomUUID() }
+    const call = async () =>
+      (await post(url, rpc('tools/call', { name: 'work', _meta: { progressToken: 'p' } }), headers)).text()
+    worker.behaviour = { does: 'stream', restAfter: Promise.resolve() }
+    const [, output] = /"progressToken":"p".*(output [\w-]+)/s.exec(await call()) ?? []
+    expect(await call()).toContain(output)
+    expect(await charged()).toBe(1)
   })
 
   test("starts a command without Scrip's secrets, and again when it dies", async () => {

@@ -1,4 +1,6 @@
+import { spawn } from 'node:child_process'
 import { randomUUID } from 'node:crypto'
+import { once } from 'node:events'
 import {
   discoverOAuthProtectedResourceMetadata,
   extractWWWAuthenticateParams,
@@ -8,9 +10,10 @@ import { ToolListChangedNotificationSchema } from '@modelcontextprotocol/sdk/typ
 import express from 'express'
 import { evm } from 'mppx/client'
 import { McpClient } from 'mppx/mcp/client'
-import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from 'vitest'
+import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { z } from 'zod'
 import { parseConfig, remoteOutlet, serve } from '../src/index.js'
+import { Payments } from '../src/payments/index.js'
 import { createMcp, type Mcp, type McpStartOptions, type RunningMcp } from '../src/payments/mcp.js'
 import { connect, mcpMarket, offers, post, rpc, text, Worker, x402Meta } from './promises/mcp-market.js'
 import { voucherPurse } from './promises/purses.js'
@@ -18,7 +21,7 @@ import { keepsThePromises } from './promises/suite.js'
 import { startTestChain, type TestChain } from './support/chain.js'
 import { silentLog, startExchange, type TestExchange } from './support/exchange.js'
 import { gate } from './support/upstream.js'
-import { drain } from './support/x402.js'
+import { drain, usdc } from './support/x402.js'
 
 let chain: TestChain
 let exchange: TestExchange
@@ -26,6 +29,7 @@ let mcp: Mcp
 let url: string
 let runs = 0
 let during = async (_signal: AbortSignal) => {}
+const apiKey = randomUUID()
 const worker = new Worker()
 const servers: RunningMcp[] = []
 const clients: Client[] = []
@@ -50,7 +54,6 @@ async function keyed(credits: number) {
 }
 
 beforeAll(async () => {
-  const apiKey = randomUUID()
   chain = await startTestChain()
   exchange = await startExchange(chain, { offers, env: { SCRIP_ADMIN_TOKEN: apiKey } })
   mcp = createMcp({ url: new URL(exchange.url), outlet: remoteOutlet({ url: exchange.url, apiKey }) })
@@ -344,4 +347,46 @@ describe('the server', () => {
     expect(() => mcp.registerTool('free', {}, () => text(''))).toThrow('Register it once')
     await expect(start({ port: Number(new URL(url).port) })).rejects.toThrow('Cannot listen on 127.0.0.1')
   })
+})
+
+test("the example sells a builder's agent, and a buyer who runs out orders again", async () => {
+  async function member(role: string) {
+    const { key: signer, address } = await chain.wallet(1000n)
+    const made = await post(
+      `${exchange.url}/scrip/v1/keys`,
+      { role, account: address },
+      { authorization: `Bearer ${apiKey}` },
+    )
+    const { key } = await made.json()
+    return {
+      key,
+      address,
+      payments: Payments.getInstance({ url: exchange.url, nvmApiKey: key, rpcUrl: chain.url, signer }),
+    }
+  }
+  const [builder, { payments: buyer }] = [await member('builder'), await member('buyer')]
+  const { plans, agents } = builder.payments
+  const terms = [plans.getERC20PriceConfig(20n, usdc, builder.address), plans.getFixedCreditsConfig(1n)] as const
+  const { agentId, planId } = await agents.registerAgentAndPlan({ name: 'Weather' }, {}, { name: 'One call' }, ...terms)
+  const env = {
+    ...process.env,
+    SCRIP_URL: exchange.url,
+    SCRIP_API_KEY: builder.key,
+    SCRIP_AGENT_ID: agentId,
+    PORT: '0',
+  }
+  const example = spawn(process.execPath, ['examples/mcp-server.mjs'], { env, stdio: ['ignore', 'pipe', 'inherit'] })
+  onTestFinished(() => void example.kill())
+  const [printed] = await once(example.stdout, 'data')
+
+  await buyer.plans.orderPlan(planId)
+  const { accessToken } = await buyer.x402.getX402AccessToken(planId, agentId)
+  const client = await open(String(printed).trim(), { Authorization: `Bearer ${accessToken}` })
+  expect(await client.callTool(london)).toMatchObject(sunny)
+  await expect(client.callTool(london)).rejects.toMatchObject({ code: -32003 })
+  await buyer.plans.orderPlan(planId)
+  const _meta = { 'x402/payment': JSON.parse(Buffer.from(accessToken, 'base64').toString()) }
+  expect(await (await open(String(printed).trim())).callTool({ ...london, _meta })).toMatchObject(sunny)
+  await buyer.plans.orderPlan(planId)
+  expect(await client.callTool(london)).toMatchObject(sunny)
 })

@@ -3,6 +3,7 @@ import { Client } from '@modelcontextprotocol/sdk/client/index.js'
 import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js'
 import { type CallToolResult, type ClientCapabilities, McpError } from '@modelcontextprotocol/sdk/types.js'
 import type { PrivateKeyAccount } from 'viem'
+import { audit } from '../../src/operations/audit.js'
 import type { TestChain } from '../support/chain.js'
 import type { TestExchange } from '../support/exchange.js'
 import { drain, officialPayment } from '../support/x402.js'
@@ -115,6 +116,7 @@ export async function mcpMarket({ chain, exchange, pays, urls, hasty, worker }: 
     singleUse: pays === 'x402',
     buyer: (calls) => (pays === 'x402' ? payer(calls) : voucherPurse.buyer(chain, exchange, calls)),
     runs: () => worker.runs,
+    audit: async () => (await audit(exchange.config)).discrepancies,
     behave(behaviour) {
       worker.behaviour = behaviour
     },
