@@ -1,0 +1,361 @@
+import { randomUUID } from 'node:crypto'
+import { ListTasksRequest, type StreamResponse, type Task, TaskPushNotificationConfig, TaskState } from '@a2a-js/sdk'
+import { type Client, ClientFactory } from '@a2a-js/sdk/client'
+import type { RequestContext, TaskStore } from '@a2a-js/sdk/server'
+import fc from 'fast-check'
+import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest'
+import { type A2a, createA2a } from '../src/payments/a2a.js'
+import { x402Extension } from '../src/transports/a2a/extension.js'
+import type { AgentOptions, RunningAgent } from '../src/transports/a2a/options.js'
+import { Pushes } from '../src/transports/a2a/pushes.js'
+import { emptyTask } from '../src/transports/a2a/task.js'
+import { a2aMarket, ask, type Publisher, publisher, textOf } from './promises/a2a-market.js'
+import { voucherPurse, x402Purse } from './promises/purses.js'
+import { keepsThePromises } from './promises/suite.js'
+import { startTestChain, type TestChain } from './support/chain.js'
+import { startExchange, type TestExchange } from './support/exchange.js'
+import { gate, startUpstream } from './support/upstream.js'
+import { officialFetch, officialPayment } from './support/x402.js'
+
+const { TASK_STATE_COMPLETED: completed, TASK_STATE_FAILED: failed, TASK_STATE_CANCELED: canceled } = TaskState
+const { TASK_STATE_WORKING: working, TASK_STATE_INPUT_REQUIRED: inputRequired } = TaskState
+
+let chain: TestChain
+let exchange: TestExchange
+let a2a: A2a
+const agents: RunningAgent[] = []
+beforeAll(async () => {
+  chain = await startTestChain()
+  const offers = { ten: { price: '$0.01', credits: 10 } }
+  exchange = await startExchange(chain, { offers })
+  a2a = createA2a({ url: new URL(exchange.url), apiKey: randomUUID(), outlet: exchange.servers[0].outlet })
+})
+afterEach(() => Promise.all(agents.splice(0).map((agent) => agent.close({ grace: 0 }))))
+afterAll(async () => {
+  await exchange.stop()
+  await chain.stop()
+})
+
+type Work = (say: Publisher, context: RequestContext) => unknown
+
+const answering: Work = (say) => {
+  say.artifact('result')
+  say.status(completed, { creditsUsed: 4 })
+}
+
+async function start(work = answering, options: Partial<AgentOptions> = {}) {
+  const seen = { runs: [] as RequestContext[], cancels: [] as string[], errors: [] as string[] }
+  const agent = await a2a.start({
+    agentCard: a2a.buildPaymentAgentCard(
+      { name: 'Poet', capabilities: { streaming: true, pushNotifications: true } },
+      { paymentType: 'dynamic', credits: 1, agentId: 'api', planId: 'ten' },
+    ),
+    executor: {
+      async execute(context, bus) {
+        seen.runs.push(context)
+        await work(publisher(context, bus), context)
+      },
+      cancelTask: async (id) => void seen.cancels.push(id),
+    },
+    ...{ basePath: '/a2a/', credits: { min: 1, max: 4 }, price: '$0.002' },
+    onError: (error) => seen.errors.push(String(error)),
+    ...options,
+  })
+  agents.push(agent)
+  const rpc = async (method: string, params: unknown, headers = {}, send = fetch) => {
+    const body = JSON.stringify({ jsonrpc: '2.0', id: 1, method, params })
+    const response = await send(agent.url, { method: 'POST', headers, body })
+    return { response, text: await response.clone().text() }
+  }
+  return { ...seen, ...agent, rpc, client: await new ClientFactory().createFromUrl(agent.url) }
+}
+
+async function subscriber() {
+  const { account } = await chain.wallet(100_000n)
+  const buy = async () => {
+    const bought = await officialFetch(account)(`${exchange.url}/scrip/v1/offers/ten/accept`, { method: 'POST' })
+    const { key } = await bought.json()
+    const headers = { authorization: `Bearer ${key}` }
+    const credits = async () =>
+      Number((await (await fetch(`${exchange.url}/scrip/v1/vouchers/current`, { headers })).json()).credits)
+    return { key, account, headers, serviceParameters: headers, credits, buy }
+  }
+  return buy()
+}
+
+const send = (client: Pick<Client, 'sendMessage'>, ...args: Parameters<Client['sendMessage']>) =>
+  client.sendMessage(...args) as Promise<Task>
+const named = ({ id }: Task) => ({ id, tenant: '', metadata: undefined })
+const soon = { returnImmediately: true }
+const legacy = (message: object = {}) => ({
+  message: { kind: 'message', messageId: randomUUID(), role: 'user', parts: [{ kind: 'text', text: 'hi' }], ...message },
+})
+
+async function all(events: AsyncIterable<StreamResponse>) {
+  const payloads = []
+  for await (const { payload } of events) payloads.push(payload)
+  return payloads
+}
+
+describe('an A2A agent', () => {
+  test('has its card at both well-known paths, in both versions', async () => {
+    const { url } = await start()
+    for (const path of ['/.well-known/agent.json', '/.well-known/agent-card.json', '.well-known/agent.json']) {
+      const card = await (await fetch(new URL(path, url))).json()
+      expect(card).toMatchObject({ name: 'Poet', url, protocolVersion: expect.stringMatching(/^0\.3/) })
+      expect(card.capabilities.extensions).toMatchObject([
+        { uri: 'urn:nevermined:payment', params: { paymentType: 'dynamic', credits: 1, planId: 'ten', agentId: 'api' } },
+        { uri: x402Extension },
+      ])
+    }
+    await expect(start(answering, { agentCard: {} })).rejects.toThrow('buildPaymentAgentCard')
+  })
+
+  test('is paid and streamed by the official client, which runs out of credits and recovers', async () => {
+    const { client, runs } = await start()
+    const buyer = await subscriber()
+    const task = await send(client, ask('one'), buyer)
+    expect([textOf(task), task.metadata]).toMatchObject(['result', { creditsCharged: 4, creditsRemaining: '6' }])
+    expect(await all(client.sendMessageStream(ask('two'), buyer))).toMatchObject([
+      { $case: 'task' },
+      { $case: 'artifactUpdate' },
+      { $case: 'statusUpdate', value: { status: { state: completed }, metadata: { creditsRemaining: '2' } } },
+    ])
+    await expect(send(client, ask('three'), buyer)).rejects.toMatchObject({ data: { code: 'insufficient_credits' } })
+    expect(runs).toHaveLength(2)
+    expect(textOf(await send(client, ask('three'), await buyer.buy()))).toBe('result')
+  })
+
+  test.each([
+    [2, 8],
+    ['3', 7],
+    [99, 6],
+    [undefined, 9],
+    [-1, 10],
+    [1.5, 10],
+  ])('with creditsUsed %s leaves %i of 10 credits', async (creditsUsed, left) => {
+    const { client } = await start((say) => {
+      say.reply('result', { creditsUsed })
+      say.status(completed, { creditsUsed: 4 })
+    })
+    const buyer = await subscriber()
+    const result = await client.sendMessage(ask('hi'), buyer)
+    expect(['messageId' in result, await buyer.credits()]).toEqual([left < 10, left])
+  })
+
+  test('lets nothing out before the charge by any way, and a cancel is free', async () => {
+    const hook = await startUpstream()
+    const pushed: string[] = []
+    hook.handler = async (request, response) => response.end(String(pushed.push(String(await request.toArray()))))
+    const rest = gate()
+    const work: Work = async (say) => {
+      say.status(working, { note: 'secret' }, 'secret')
+      say.artifact('secret')
+      await rest.opened
+      say.status(completed)
+    }
+    const { client, cancels } = await start(work, { allowPrivatePush: true })
+    const buyer = await subscriber()
+    const task = await send(client, ask('hi', {}, { ...soon, taskPushNotificationConfig: { url: hook.url } }), buyer)
+    const stream = client.resubscribeTask(named(task), buyer)
+    const read = [task, await stream.next(), await client.getTask(named(task), buyer)]
+    const listed = await client.listTasks(ListTasksRequest.fromJSON({ includeArtifacts: true }), buyer)
+    const ended = await client.cancelTask(named(task), buyer)
+    rest.open()
+    await expect.poll(() => pushed).toHaveLength(1)
+    const later = [await all(stream), await client.getTask(named(task), buyer)]
+    expect(JSON.stringify([read, listed, ended, later, pushed])).not.toContain('secret')
+    expect([ended.status?.state, cancels, await buyer.credits()]).toEqual([canceled, [task.id], 10])
+    await hook.stop()
+  })
+
+  test('charges a buyer who hangs up, who can resubscribe, and pushes the result', async () => {
+    const hook = await startUpstream()
+    const rest = gate()
+    const work: Work = async (say, context) => {
+      say.status(working, undefined, 'thinking')
+      await rest.opened
+      answering(say, context)
+    }
+    const { client } = await start(work, { allowPrivatePush: true, freeProgress: true })
+    const buyer = await subscriber()
+    const caller = new AbortController()
+    const first = await client.sendMessageStream(ask('hi'), { ...buyer, signal: caller.signal }).next()
+    const task = first.value?.payload?.value as Task
+    caller.abort()
+    const config = TaskPushNotificationConfig.fromJSON({ taskId: task.id, url: hook.url, token: 'mine' })
+    await client.createTaskPushNotificationConfig(config, buyer)
+    const stream = client.resubscribeTask(named(task), buyer)
+    expect(JSON.stringify(await stream.next())).toContain('thinking')
+    rest.open()
+    expect(await all(stream)).toMatchObject([{ $case: 'artifactUpdate' }, { value: { status: { state: completed } } }])
+    await expect.poll(() => hook.seen).toMatchObject([{ headers: { 'x-a2a-notification-token': 'mine' } }])
+    await expect(client.cancelTask(named(task), buyer)).rejects.toThrow('has ended')
+    expect(await buyer.credits()).toBe(6)
+    await hook.stop()
+  })
+
+  const talking: Work = (say, { task }) => say.status(task ? completed : inputRequired, { creditsUsed: 3 }, 'and?')
+
+  test('charges each turn, and a buyer with no credits left still reads their task', async () => {
+    const { client } = await start((say, { task }) => say.status(task ? completed : inputRequired), { credits: 5 })
+    const buyer = await subscriber()
+    const task = await send(client, ask('one'), buyer)
+    expect([task.status?.state, await buyer.credits()]).toEqual([inputRequired, 5])
+    await send(client, ask('two', { taskId: task.id }), buyer)
+    const read = await client.getTask(named(task), buyer)
+    expect([read.status?.state, read.history.length, await buyer.credits()]).toEqual([completed, 2, 0])
+  })
+
+  test("tells a stranger the same of a task as of none, even with a store that mixes buyers", async () => {
+    const kept = new Map<string, Task>()
+    const taskStore: TaskStore = {
+      save: async (task) => void kept.set(task.id, task),
+      load: async (id) => kept.get(id),
+      list: async () => ({ tasks: [...kept.values()], nextPageToken: 'more', pageSize: 50, totalSize: kept.size }),
+    }
+    const { client, rpc, runs } = await start(talking, { taskStore })
+    const [buyer, stranger] = [await subscriber(), await subscriber()]
+    const task = await send(client, ask('mine'), buyer)
+    const probe = (id: string, headers: object) =>
+      Promise.all(
+        [
+          ...['GetTask', 'CancelTask', 'SubscribeToTask', 'tasks/get'].map((method) => rpc(method, { id }, headers)),
+          rpc('CreateTaskPushNotificationConfig', { taskId: id, url: exchange.url }, headers),
+          rpc('ListTaskPushNotificationConfigs', { taskId: id }, headers),
+          rpc('message/send', legacy({ taskId: id }), headers),
+        ].map(async (asked) => JSON.parse((await asked).text).error.message),
+      )
+    for (const headers of [stranger.headers, {}]) {
+      expect(await probe(task.id, headers)).toEqual(await probe(randomUUID(), headers))
+    }
+    const query = ListTasksRequest.fromJSON({ contextId: task.contextId })
+    expect(await client.listTasks(query, stranger)).toMatchObject({ tasks: [], totalSize: 0, nextPageToken: '' })
+    expect(await stranger.credits()).toBe(10)
+
+    const same = { contextId: task.contextId, referenceTaskIds: [task.id] }
+    for (const caller of [stranger, buyer]) await send(client, ask('again', same), caller)
+    const views = runs.map((run) => [run.contextId === runs[0].contextId, run.referenceTasks?.length])
+    expect(views.slice(1)).toEqual([
+      [false, 0],
+      [true, 1],
+    ])
+  })
+
+  test('takes x402 in band, in protocol 0.3, and a settled signature reads nothing', async () => {
+    const { rpc, runs } = await start()
+    const { account } = await chain.wallet(5000n)
+    const inBand = { 'x-a2a-extensions': 'https://github.com/google-a2a/a2a-x402/v0.1' }
+    const { result: quote } = JSON.parse((await rpc('message/send', legacy(), inBand)).text)
+    const { metadata } = quote.status.message
+    expect([quote.status.state, metadata['x402.payment.status']]).toEqual(['input-required', 'payment-required'])
+    const challenge = { 'payment-required': btoa(JSON.stringify(metadata['x402.payment.required'])) }
+    const signed = await officialPayment(account, new Response(null, { headers: challenge }))
+    const payload = JSON.parse(atob(Object.values(signed)[0]))
+    const paying = () =>
+      legacy({
+        taskId: quote.id,
+        parts: [{ kind: 'text', text: 'payment' }],
+        metadata: { 'x402.payment.status': 'payment-submitted', 'x402.payment.payload': payload },
+      })
+    const submitted = paying()
+    const paid = await rpc('message/send', submitted, inBand)
+    expect(JSON.parse(paid.text).result).toMatchObject({
+      id: quote.id,
+      status: { state: 'completed', message: { metadata: { 'x402.payment.receipts': [{ success: true }] } } },
+    })
+    expect((await rpc('message/send', submitted, inBand)).text).toBe(paid.text)
+    expect(runs.map(({ userMessage }) => userMessage.parts[0].content?.value)).toEqual(['hi'])
+    expect(await chain.balanceOf(account.address)).toBe(3000n)
+
+    expect((await rpc('message/send', paying(), inBand)).text).toContain('payment-failed')
+    expect((await rpc('tasks/get', { id: quote.id }, signed)).text).toContain('-32001')
+    const pass = { 'scrip-pass': paid.response.headers.get('scrip-pass') }
+    expect((await rpc('tasks/get', { id: quote.id }, pass)).text).toBe(paid.text)
+  })
+
+  test("is paid by x402's own fetch, and ends a 0.3 stream with a final event", async () => {
+    const { rpc } = await start(talking)
+    const { account } = await chain.wallet(2000n)
+    const { text } = await rpc('message/stream', legacy(), {}, officialFetch(account))
+    const last = JSON.parse(text.trim().split('data: ').at(-1) ?? '').result
+    expect(last).toMatchObject({ kind: 'status-update', final: true, status: { state: 'input-required' } })
+    expect(await chain.balanceOf(account.address)).toBe(0n)
+  })
+
+  test('is paid by the paying client: credits first, then the wallet up to its budget', async () => {
+    const { url, runs } = await start(talking, { credits: 10 })
+    const { key: accessToken, account } = await subscriber()
+    const client = await a2a.getClient({ agentBaseUrl: url, accessToken, account, budget: '$0.005' })
+    const task = await send(client, ask('one'))
+    expect([task.metadata?.creditsCharged, client.spent]).toEqual([10, 0n])
+    const events = await all(client.sendMessageStream(ask('two', { taskId: task.id })))
+    expect(events.at(-1)).toMatchObject({ value: { taskId: task.id, status: { state: completed } } })
+    await send(client, ask('three'))
+    await expect(send(client, ask('four'))).rejects.toMatchObject({ code: 'over_budget' })
+    expect([runs.length, client.spent, await chain.balanceOf(account.address)]).toEqual([3, 4000n, 86_000n])
+    const later = await a2a.getClient({ agentBaseUrl: url, pass: client.pass })
+    expect((await later.listTasks(ListTasksRequest.fromJSON({}))).totalSize).toBe(2)
+  })
+
+  test('forgets its oldest tasks, and a retry brings one back free', async () => {
+    const { client, runs } = await start(answering, { maxTasks: 2, credits: 1 })
+    const buyer = await subscriber()
+    const request = ask('first')
+    const task = await send(client, request, buyer)
+    for (const text of ['second', 'third']) await send(client, ask(text), buyer)
+    await expect(client.getTask(named(task), buyer)).rejects.toThrow('No such task')
+    expect(await send(client, request, buyer)).toEqual(task)
+    expect([textOf(await client.getTask(named(task), buyer)), runs.length]).toEqual(['result', 3])
+    const page = await client.listTasks(ListTasksRequest.fromJSON({ pageSize: 1 }), buyer)
+    const next = await client.listTasks(ListTasksRequest.fromJSON({ pageToken: page.nextPageToken }), buyer)
+    expect([page.tasks.length, next.tasks.length, await buyer.credits()]).toEqual([1, 1, 7])
+  })
+
+  test("keeps an executor's error from the buyer, and releases what runs when it stops", async () => {
+    const { client, errors, close } = await start((_say, { userMessage }) =>
+      userMessage.parts[0].content?.value === 'throw' ? Promise.reject(new Error('password')) : new Promise(() => {}),
+    )
+    const buyer = await subscriber()
+    const task = await send(client, ask('throw'), buyer)
+    expect([task.status?.state, errors]).toEqual([failed, ['Error: password']])
+    expect(JSON.stringify(task)).not.toContain('password')
+    for (const text of ['hang', 'too']) await send(client, ask(text, {}, soon), buyer)
+    await close({ grace: 0 })
+    expect((await send((await start()).client, ask('hi'), buyer)).metadata?.creditsRemaining).toBe('6')
+  })
+
+  test('pushes to no private address, whether it is written or resolved', async () => {
+    const hook = await startUpstream()
+    const { client, runs } = await start()
+    const refused = send(client, ask('hi', {}, { taskPushNotificationConfig: { url: hook.url } }), await subscriber())
+    await expect(refused).rejects.toThrow('public address')
+    for (const allowPrivate of [false, true]) {
+      const pushes = new Pushes({ count: 1, allowPrivate, resolve: async () => ['127.0.0.1'] })
+      const url = hook.url.replace('127.0.0.1', 'hook.test')
+      pushes.add('buyer', TaskPushNotificationConfig.fromJSON({ taskId: 'task', url }), '1.0')
+      pushes.send('buyer', emptyTask({ id: 'task', contextId: '' }))
+      await pushes.close()
+      expect([hook.seen.length, runs.length]).toEqual([Number(allowPrivate), 0])
+    }
+    await hook.stop()
+  })
+
+  test('answers any input with a JSON-RPC error, and refuses a large one', async () => {
+    const { rpc, runs, errors } = await start(answering, { maxRequestBytes: 10_000 })
+    const junk = fc.jsonValue({ maxDepth: 2 })
+    const metadata = fc.oneof(junk, fc.record({ 'x402.payment.payload': junk }))
+    const message = fc.record({ messageId: junk, parts: fc.oneof(junk, fc.constant([])), taskId: junk, metadata })
+    const method = fc.constantFrom('SendMessage', 'message/send', 'message/stream', 'GetTask', 'tasks/cancel')
+    const property = fc.asyncProperty(method, fc.oneof(junk, fc.record({ message })), async (name, params) => {
+      const { response, text } = await rpc(name, params)
+      expect([response.status < 500, text]).toEqual([true, expect.stringMatching(/"error"|payment-failed/)])
+    })
+    await fc.assert(property, { seed: 6, numRuns: 80 })
+    expect((await rpc('SendMessage', 'x'.repeat(10_000))).response.status).toBe(413)
+    expect([runs, errors]).toEqual([[], []])
+  })
+})
+
+keepsThePromises('A2A in the same process, paid by x402 exact', () => a2aMarket(chain, x402Purse, false))
+keepsThePromises('A2A at a remote exchange, paid by a voucher', () => a2aMarket(chain, voucherPurse, true))
