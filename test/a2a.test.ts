@@ -1,10 +1,13 @@
+import { spawn } from 'node:child_process'
 import { randomUUID } from 'node:crypto'
+import { once } from 'node:events'
 import { ListTasksRequest, type StreamResponse, type Task, TaskPushNotificationConfig, TaskState } from '@a2a-js/sdk'
 import { type Client, ClientFactory } from '@a2a-js/sdk/client'
 import type { RequestContext, TaskStore } from '@a2a-js/sdk/server'
 import fc from 'fast-check'
-import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest'
+import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import { type A2a, createA2a } from '../src/payments/a2a.js'
+import { Payments } from '../src/payments/index.js'
 import { x402Extension } from '../src/transports/a2a/extension.js'
 import type { AgentOptions, RunningAgent } from '../src/transports/a2a/options.js'
 import { Pushes } from '../src/transports/a2a/pushes.js'
@@ -15,7 +18,7 @@ import { keepsThePromises } from './promises/suite.js'
 import { startTestChain, type TestChain } from './support/chain.js'
 import { startExchange, type TestExchange } from './support/exchange.js'
 import { gate, startUpstream } from './support/upstream.js'
-import { officialFetch, officialPayment } from './support/x402.js'
+import { officialFetch, officialPayment, usdc } from './support/x402.js'
 
 const { TASK_STATE_COMPLETED: completed, TASK_STATE_FAILED: failed, TASK_STATE_CANCELED: canceled } = TaskState
 const { TASK_STATE_WORKING: working, TASK_STATE_INPUT_REQUIRED: inputRequired } = TaskState
@@ -23,11 +26,12 @@ const { TASK_STATE_WORKING: working, TASK_STATE_INPUT_REQUIRED: inputRequired } 
 let chain: TestChain
 let exchange: TestExchange
 let a2a: A2a
+const adminToken = randomUUID()
 const agents: RunningAgent[] = []
 beforeAll(async () => {
   chain = await startTestChain()
   const offers = { ten: { price: '$0.01', credits: 10 } }
-  exchange = await startExchange(chain, { offers })
+  exchange = await startExchange(chain, { offers, env: { SCRIP_ADMIN_TOKEN: adminToken } })
   a2a = createA2a({ url: new URL(exchange.url), apiKey: randomUUID(), outlet: exchange.servers[0].outlet })
 })
 afterEach(() => Promise.all(agents.splice(0).map((agent) => agent.close({ grace: 0 }))))
@@ -354,6 +358,50 @@ describe('an A2A agent', () => {
     await fc.assert(property, { seed: 6, numRuns: 80 })
     expect((await rpc('SendMessage', 'x'.repeat(10_000))).response.status).toBe(413)
     expect([runs, errors]).toEqual([[], []])
+  })
+})
+
+/** A builder's agent with a plan of 10 credits, at 1 to 5 a call, and a buyer's access token for it. */
+async function registered() {
+  const member = async (role: string) => {
+    const { key: signer, address } = await chain.wallet(100_000n)
+    const headers = { authorization: `Bearer ${adminToken}`, 'content-type': 'application/json' }
+    const body = JSON.stringify({ role, account: address })
+    const { key } = await (await fetch(`${exchange.url}/scrip/v1/keys`, { method: 'POST', headers, body })).json()
+    return { key, address, payments: Payments.getInstance({ url: exchange.url, nvmApiKey: key, signer }) }
+  }
+  const [builder, { payments: buyer }] = [await member('builder'), await member('buyer')]
+  const { plans, agents } = builder.payments
+  const terms = [plans.getERC20PriceConfig(20_000n, usdc, builder.address), plans.getDynamicCreditsConfig(10n, 1n, 5n)] as const
+  const { agentId, planId } = await agents.registerAgentAndPlan({ name: 'Crier' }, {}, { name: 'Words' }, ...terms)
+  await buyer.plans.orderPlan(planId)
+  return { apiKey: builder.key, agentId, ...(await buyer.x402.getX402AccessToken(planId, agentId)) }
+}
+
+test("a registered agent takes its plan's access token, in a header or in band, and no other key", async () => {
+  const { agentId, accessToken } = await registered()
+  const agentCard = a2a.buildPaymentAgentCard({}, { paymentType: 'dynamic', credits: 1, agentId })
+  const { client } = await start(answering, { agentCard, credits: undefined })
+  const options = { serviceParameters: { 'payment-signature': accessToken } }
+  const task = await send(client, ask('one'), options)
+  const payload = JSON.parse(Buffer.from(accessToken, 'base64').toString())
+  const inBand = await send(client, ask('two', { metadata: { 'x402.payment.payload': payload } }))
+  expect([task, inBand].map(({ metadata }) => metadata?.creditsRemaining)).toEqual(['6', '2'])
+  expect(await client.getTask(named(inBand), options)).toEqual(inBand)
+  expect(JSON.stringify(inBand)).not.toContain('x402.payment.payload')
+  await expect(send(client, ask('three'), await subscriber())).rejects.toThrow()
+})
+
+test('the example agent charges a credit a word', async () => {
+  const { apiKey, agentId, accessToken } = await registered()
+  const env = { ...process.env, SCRIP_URL: exchange.url, SCRIP_API_KEY: apiKey, SCRIP_AGENT_ID: agentId, PORT: '0' }
+  const example = spawn(process.execPath, ['examples/a2a-agent.mjs'], { env, stdio: ['ignore', 'pipe', 'inherit'] })
+  onTestFinished(() => void example.kill())
+  const [url] = await Promise.race([once(example.stdout, 'data'), once(example, 'exit')])
+  const client = await a2a.getClient({ agentBaseUrl: String(url).trim(), accessToken })
+  expect(await client.sendMessage(ask('hear ye all'))).toMatchObject({
+    parts: [{ content: { value: 'HEAR YE ALL' } }],
+    metadata: { creditsCharged: 3, creditsRemaining: '7' },
   })
 })
 

@@ -9,6 +9,7 @@ import { type PaymentTerms, passHeader } from './extension.js'
 import { decodeHeader } from './in-band.js'
 
 const voucherSchema = z.object({ holder: z.string(), offer: z.string(), services: z.array(z.string()).nullable() })
+const agentSchema = z.object({ plans: z.array(z.string()) })
 const accessTokenSchema = z.object({ accepted: z.object({ planId: z.string() }) })
 
 /** The key or access token among a request's headers. Other bearer tokens are the seller's own. */
@@ -52,17 +53,25 @@ export class Buyers {
   }
 
   async #holderOf(key: string): Promise<string | Problem | undefined> {
-    const response = await fetch(new URL('/scrip/v1/vouchers/current', this.#exchange), {
-      headers: { authorization: `Bearer ${key}` },
-      redirect: 'error',
-      signal: AbortSignal.timeout(10_000),
-    }).catch(() => undefined)
-    const voucher = voucherSchema.safeParse(await response?.json().catch(() => undefined)).data
-    if (!response || response.status >= 500 || (response.ok && !voucher)) return exchangeUnavailable()
+    const voucher = await this.#get('vouchers/current', voucherSchema, { authorization: `Bearer ${key}` })
     if (!voucher) return new Problem(401, 'unknown_key', 'The key is unknown, expired or revoked. Get a new one.')
-    // A key for another seller's service is known to that seller.
+    return (await this.#isGoodHere(voucher)) ? voucher.holder : undefined
+  }
+
+  /** A key for another seller's service is known to that seller, and so proves nothing here. */
+  async #isGoodHere({ offer, services }: z.output<typeof voucherSchema>): Promise<boolean> {
     const { agentId, planId } = this.#terms
-    const goodHere = planId === undefined ? (voucher.services?.includes(agentId) ?? true) : voucher.offer === planId
-    return goodHere ? voucher.holder : undefined
+    if (planId !== undefined) return offer === planId
+    const agent = await this.#get(`agents/${encodeURIComponent(agentId)}`, agentSchema)
+    return agent ? agent.plans.includes(offer) : (services?.includes(agentId) ?? true)
+  }
+
+  /** Yields nothing if the exchange refuses. */
+  async #get<Value>(route: string, schema: z.ZodType<Value>, headers = {}): Promise<Value | undefined> {
+    const options = { headers, redirect: 'error', signal: AbortSignal.timeout(10_000) } as const
+    const response = await fetch(new URL(`/scrip/v1/${route}`, this.#exchange), options).catch(() => undefined)
+    const value = schema.safeParse(await response?.json().catch(() => undefined)).data
+    if (!response || response.status >= 500 || (response.ok && !value)) throw exchangeUnavailable()
+    return value
   }
 }

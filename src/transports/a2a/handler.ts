@@ -9,6 +9,7 @@ import {
 import type { A2ARequestHandler } from '@a2a-js/sdk/server'
 import { type Desk, type DeskParts, taskNotFound, type Visit } from './desk.js'
 import type { Pushes } from './pushes.js'
+import { isId, readPushConfig, readSend } from './requests.js'
 import { endsTurn, isWaiting, isWorking, snapshotOf, statusOf, withHistory } from './task.js'
 import { Turn } from './turn.js'
 
@@ -19,9 +20,6 @@ export interface Agent extends Pick<DeskParts, 'buyers' | 'tasks' | 'turns'> {
 }
 
 type Events = AsyncGenerator<a2a.StreamResponse, void, undefined>
-
-const longestId = 255
-const mostReferences = 32
 
 /** The protocol's methods, for one request. Only `send` costs anything, and the rest see only the caller's tasks. */
 export class Handler implements A2ARequestHandler {
@@ -103,7 +101,8 @@ export class Handler implements A2ARequestHandler {
     return { ...page, tasks: page.tasks.map((task) => withHistory(task, query.historyLength)) }
   }
 
-  async createTaskPushNotificationConfig(config: a2a.TaskPushNotificationConfig) {
+  async createTaskPushNotificationConfig(typed: a2a.TaskPushNotificationConfig) {
+    const config = readPushConfig(typed)
     const { buyer } = await this.#find(config.taskId)
     this.#pushes.check(config)
     return this.#pushes.add(buyer, config, this.#visit.context.requestedVersion)
@@ -133,22 +132,15 @@ export class Handler implements A2ARequestHandler {
     if (!this.#agent.card.capabilities?.streaming) throw new UnsupportedOperationError('This agent does not stream.')
   }
 
-  #send({ message, ...request }: a2a.SendMessageRequest, watch?: (turn: Turn) => void) {
-    if (!message?.messageId || [message.messageId, message.taskId, message.contextId].some(isTooLong)) {
-      throw new RequestMalformedError(`A message needs a messageId, and its ids have at most ${longestId} characters.`)
-    }
-    if (message.referenceTaskIds.length > mostReferences || message.parts.some(({ content }) => !content)) {
-      throw new RequestMalformedError(
-        `Each part needs content, and a message refers to ${mostReferences} tasks at most.`,
-      )
-    }
+  #send(typed: a2a.SendMessageRequest, watch?: (turn: Turn) => void) {
+    const request = readSend(typed)
     const { requestedExtensions = [], requestedVersion } = this.#visit.context
     const extensions = this.#agent.card.capabilities?.extensions ?? []
     const missing = extensions.find(({ uri, required }) => required && !requestedExtensions.includes(uri))
     if (missing) throw new ExtensionSupportRequiredError(`This agent needs the extension ${missing.uri}.`)
     const push = request.configuration?.taskPushNotificationConfig
     if (push) this.#pushes.check(push)
-    return this.#agent.desk.send({ ...request, message }, this.#visit, (turn, quoted) => {
+    return this.#agent.desk.send(request, this.#visit, (turn, quoted) => {
       const config = push ?? quoted.configuration?.taskPushNotificationConfig
       this.#agent.pushes.watch(turn, config, requestedVersion)
       watch?.(turn)
@@ -157,7 +149,7 @@ export class Handler implements A2ARequestHandler {
 
   async #find(id: string): Promise<{ buyer: string; task: a2a.Task }> {
     const { buyers, turns, tasks } = this.#agent
-    for (const buyer of isTooLong(id) ? [] : await buyers.of(this.#visit.headers)) {
+    for (const buyer of isId(id) ? await buyers.of(this.#visit.headers) : []) {
       const task = turns.find(buyer, id)?.task ?? (await tasks.load(buyer, id))
       if (task) return { buyer, task }
     }
@@ -189,8 +181,4 @@ export class Handler implements A2ARequestHandler {
       }
     })()
   }
-}
-
-function isTooLong(id: string): boolean {
-  return id.length > longestId
 }

@@ -1,6 +1,6 @@
 import { once } from 'node:events'
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import { formatSSEEvent, SSE_HEADERS } from '@a2a-js/sdk'
+import { formatSSEEvent } from '@a2a-js/sdk'
 import { isLegacyJsonRpcMethod } from '@a2a-js/sdk/compat/v0_3'
 import { LegacyJsonRpcTransportHandler } from '@a2a-js/sdk/compat/v0_3/server'
 import { A2AError, VersionNotSupportedError } from '@a2a-js/sdk/errors'
@@ -30,9 +30,9 @@ export async function answerRpc(parts: RpcParts, request: IncomingMessage, respo
   const reply: HeaderValues = {}
   let id: unknown = null
   let fault: unknown
-  const headers = (own: object) => ({ ...reply, ...own, 'cache-control': 'no-store' })
+  const headers = (type: string) => ({ ...reply, 'content-type': type, 'cache-control': 'no-store' })
   const send = (status: number, message: object) =>
-    response.writeHead(status, headers({ 'content-type': 'application/json' })).end(JSON.stringify(message))
+    response.writeHead(status, headers('application/json')).end(JSON.stringify(message))
 
   try {
     const call = await readCall(request, parts.maxRequestBytes)
@@ -51,7 +51,7 @@ export async function answerRpc(parts: RpcParts, request: IncomingMessage, respo
     // The head waits for the first event, since until then the call can be refused.
     for await (const event of answer) {
       if (!response.headersSent) {
-        response.writeHead(200, headers(SSE_HEADERS))
+        response.writeHead(200, { ...headers('text/event-stream'), 'x-accel-buffering': 'no' })
         const timer = setInterval(() => response.writableEnded || response.write(':\n\n'), heartbeat).unref()
         if (gone.signal.aborted) clearInterval(timer)
         else response.once('close', () => clearInterval(timer))
