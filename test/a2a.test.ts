@@ -92,7 +92,13 @@ const send = (client: Pick<Client, 'sendMessage'>, ...args: Parameters<Client['s
 const named = ({ id }: Task) => ({ id, tenant: '', metadata: undefined })
 const soon = { returnImmediately: true }
 const legacy = (message: object = {}) => ({
-  message: { kind: 'message', messageId: randomUUID(), role: 'user', parts: [{ kind: 'text', text: 'hi' }], ...message },
+  message: {
+    kind: 'message',
+    messageId: randomUUID(),
+    role: 'user',
+    parts: [{ kind: 'text', text: 'hi' }],
+    ...message,
+  },
 })
 
 async function all(events: AsyncIterable<StreamResponse>) {
@@ -108,7 +114,10 @@ describe('an A2A agent', () => {
       const card = await (await fetch(new URL(path, url))).json()
       expect(card).toMatchObject({ name: 'Poet', url, protocolVersion: expect.stringMatching(/^0\.3/) })
       expect(card.capabilities.extensions).toMatchObject([
-        { uri: 'urn:nevermined:payment', params: { paymentType: 'dynamic', credits: 1, planId: 'ten', agentId: 'api' } },
+        {
+          uri: 'urn:nevermined:payment',
+          params: { paymentType: 'dynamic', credits: 1, planId: 'ten', agentId: 'api' },
+        },
         { uri: x402Extension },
       ])
     }
@@ -211,7 +220,7 @@ describe('an A2A agent', () => {
     expect([read.status?.state, read.history.length, await buyer.credits()]).toEqual([completed, 2, 0])
   })
 
-  test("tells a stranger the same of a task as of none, even with a store that mixes buyers", async () => {
+  test('tells a stranger the same of a task as of none, even with a store that mixes buyers', async () => {
     const kept = new Map<string, Task>()
     const taskStore: TaskStore = {
       save: async (task) => void kept.set(task.id, task),
@@ -372,7 +381,10 @@ async function registered() {
   }
   const [builder, { payments: buyer }] = [await member('builder'), await member('buyer')]
   const { plans, agents } = builder.payments
-  const terms = [plans.getERC20PriceConfig(20_000n, usdc, builder.address), plans.getDynamicCreditsConfig(10n, 1n, 5n)] as const
+  const terms = [
+    plans.getERC20PriceConfig(20_000n, usdc, builder.address),
+    plans.getDynamicCreditsConfig(10n, 1n, 5n),
+  ] as const
   const { agentId, planId } = await agents.registerAgentAndPlan({ name: 'Crier' }, {}, { name: 'Words' }, ...terms)
   await buyer.plans.orderPlan(planId)
   return { apiKey: builder.key, agentId, ...(await buyer.x402.getX402AccessToken(planId, agentId)) }

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto'
 import { Artifact, Message, SendMessageRequest, type Task, TaskState } from '@a2a-js/sdk'
 import { ClientFactory, JsonRpcTransportFactory } from '@a2a-js/sdk/client'
 import { AgentEvent, type AgentExecutor, type ExecutionEventBus, type RequestContext } from '@a2a-js/sdk/server'
+import { audit } from '../../src/operations/audit.js'
 import { createA2a } from '../../src/payments/a2a.js'
 import { remoteOutlet } from '../../src/transports/outlet/remote.js'
 import type { TestChain } from '../support/chain.js'
@@ -106,6 +107,7 @@ export async function a2aMarket(chain: TestChain, purse: Purse, remote: boolean)
     singleUse: purse.singleUse,
     buyer: (calls) => purse.buyer(chain, exchange, calls),
     runs: () => reached.length,
+    audit: async () => (await audit(exchange.config)).discrepancies,
     behave(next) {
       behaviour = next
     },
