@@ -65,7 +65,10 @@ class PayingClient extends Client {
     return paying ? super.sendMessage(paying, options) : result
   }
 
-  override async *sendMessageStream(request: SendMessageRequest, options?: RequestOptions) {
+  override async *sendMessageStream(
+    request: SendMessageRequest,
+    options?: RequestOptions,
+  ): AsyncGenerator<StreamResponse, void, undefined> {
     let paying: SendMessageRequest | undefined
     for await (const event of super.sendMessageStream(request, options)) {
       const task = taskIn(event)

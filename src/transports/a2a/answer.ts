@@ -26,7 +26,13 @@ const keptSchema = z.object({
 })
 
 /** What the exchange keeps of a turn, for a retry on any node and after any restart. */
-export type Kept = z.output<typeof keptSchema>
+interface Kept {
+  readonly buyer: string
+  readonly turn: string
+  readonly byWallet: boolean
+  readonly bare: boolean
+  readonly task: Task
+}
 
 export function toKeep(kept: Kept): Whole {
   const body = Buffer.from(JSON.stringify({ ...kept, task: Task.toJSON(kept.task) }))

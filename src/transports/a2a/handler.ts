@@ -19,6 +19,7 @@ export interface Agent extends Pick<DeskParts, 'buyers' | 'tasks' | 'turns'> {
   readonly pushes: Pushes
 }
 
+type PushConfig = a2a.TaskPushNotificationConfig
 type Events = AsyncGenerator<a2a.StreamResponse, void, undefined>
 
 /** The protocol's methods, for one request. Only `send` costs anything, and the rest see only the caller's tasks. */
@@ -101,21 +102,25 @@ export class Handler implements A2ARequestHandler {
     return { ...page, tasks: page.tasks.map((task) => withHistory(task, query.historyLength)) }
   }
 
-  async createTaskPushNotificationConfig(typed: a2a.TaskPushNotificationConfig) {
+  async createTaskPushNotificationConfig(typed: PushConfig): Promise<PushConfig> {
     const config = readPushConfig(typed)
     const { buyer } = await this.#find(config.taskId)
     this.#pushes.check(config)
     return this.#pushes.add(buyer, config, this.#visit.context.requestedVersion)
   }
 
-  async getTaskPushNotificationConfig({ taskId, id }: a2a.GetTaskPushNotificationConfigRequest) {
+  async getTaskPushNotificationConfig({ taskId, id }: a2a.GetTaskPushNotificationConfigRequest): Promise<PushConfig> {
     const { configs } = await this.listTaskPushNotificationConfigs({ taskId })
     const config = configs.find((each) => each.id === (id || taskId))
     if (!config) throw new RequestMalformedError('The task has no push notification config with this id.')
     return config
   }
 
-  async listTaskPushNotificationConfigs({ taskId }: { taskId: string }) {
+  async listTaskPushNotificationConfigs({
+    taskId,
+  }: {
+    taskId: string
+  }): Promise<a2a.ListTaskPushNotificationConfigsResponse> {
     return { configs: this.#pushes.of((await this.#find(taskId)).buyer, taskId), nextPageToken: '' }
   }
 

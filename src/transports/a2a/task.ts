@@ -14,7 +14,7 @@ export interface Change {
 
 const stateOf = (task: Task) => task.status?.state ?? TaskState.TASK_STATE_UNSPECIFIED
 
-export function awaitsBuyer(state: TaskState): boolean {
+function awaitsBuyer(state: TaskState): boolean {
   return state === TaskState.TASK_STATE_INPUT_REQUIRED || state === TaskState.TASK_STATE_AUTH_REQUIRED
 }
 
