@@ -6,6 +6,8 @@ import type { Hex } from '../values/address.js'
 import { type Clock, within } from '../values/clock.js'
 import type { Log } from '../values/log.js'
 import { Challenges } from './challenges.js'
+import { startRenewals } from './delegations/subscriptions.js'
+import { topUpByDelegation } from './delegations/top-ups.js'
 import { Library } from './documents/library.js'
 import type { Previous } from './documents/rotation.js'
 import type { Exchange } from './exchange.js'
@@ -44,9 +46,12 @@ export async function openExchange(config: Config, options: Options): Promise<Op
   const seal = new Seal(secret)
   let registry: Registry | undefined
   const library = new Library({ config, ledger, now, log }, secret)
+  let stopRenewals: (() => Promise<void>) | undefined
   const close = async (grace: number) => {
+    const renewals = stopRenewals?.()
     await within(grace, rails.idle())
     await Promise.all([rails.close(), registry?.stop(), library.close(), ...stations.map((station) => station.close())])
+    await renewals
     await ledger.close()
   }
   try {
@@ -74,7 +79,7 @@ export async function openExchange(config: Config, options: Options): Promise<Op
       { request: rpc.request.bind(rpc), confirmations: config.confirmations },
     ]),
   )
-  return {
+  const exchange: OpenExchange = {
     config,
     ledger,
     nodes,
@@ -89,4 +94,7 @@ export async function openExchange(config: Config, options: Options): Promise<Op
     log,
     close,
   }
+  exchange.topUps.provide(topUpByDelegation(exchange))
+  stopRenewals = startRenewals(exchange)
+  return exchange
 }

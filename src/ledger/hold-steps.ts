@@ -2,6 +2,7 @@ import type { Problem } from '../values/problem.js'
 import { attemptDesk, forgetAttempts, type Memory, rememberAnswers, rememberReceipts } from './attempts.js'
 import { channelDesk } from './channel-steps.js'
 import { creditDesk, type Spend, spendCredits } from './credits.js'
+import { delegationDesk } from './delegation-desk.js'
 import type { Sql } from './engines/engine.js'
 import { fundsDesk } from './funds.js'
 import { activateGrants, dropGrants, grantDesk } from './grants.js'
@@ -74,6 +75,7 @@ export async function place(
     await useDesk(sql, holds),
     await channelDesk(sql, holds, now),
     funds,
+    await delegationDesk(sql, holds, now),
     await grantDesk(sql, holds),
     await creditDesk(sql, holds, own),
   ].filter((desk) => desk !== undefined)

@@ -2,8 +2,10 @@ import type { Chain } from '../chain/chain.js'
 import type { TransactionReceipt } from '../chain/logs.js'
 import { ChainUnavailable } from '../chain/rpc.js'
 import { depositMethod } from '../ledger/channel-steps.js'
+import { delegationMethod } from '../ledger/delegation-desk.js'
 import type { Payment } from '../ledger/payments.js'
 import { method as card } from '../rails/card/terms.js'
+import { orderOf as pullOrder } from '../rails/delegation/pull.js'
 import { method as eip3009, orderOf as eip3009Order } from '../rails/eip3009/order.js'
 import type { Fate, OrderOf } from '../rails/evm/order.js'
 import * as permit2 from '../rails/permit2/order.js'
@@ -41,6 +43,7 @@ export interface Method {
 const methods: Readonly<Record<string, () => Method | Promise<Method>>> = {
   [eip3009]: () => ({ shows: ({ logs }, paid) => eip3009Order(paid).paidIn(logs), orderOf: eip3009Order }),
   [permit2.method]: () => ({ shows: showsPermit2, orderOf: permit2.orderOf }),
+  [delegationMethod]: () => ({ shows: ({ logs }, paid) => pullOrder(paid).paidIn(logs), orderOf: pullOrder }),
   [remote]: () => ({ shows: ({ logs }, paid) => paidThrough(logs, paid) }),
   [solana]: () => ({ check: checkSolana }),
   [transfer.method]: () => transfer,

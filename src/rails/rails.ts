@@ -1,6 +1,7 @@
 import type { Payment } from '../ledger/payments.js'
 import { openCards } from './card/index.js'
 import { openChannels } from './channel/index.js'
+import { openDelegations } from './delegation/index.js'
 import { openEip3009 } from './eip3009/index.js'
 import { openMpp } from './mpp/index.js'
 import { openPermit2 } from './permit2/index.js'
@@ -19,7 +20,7 @@ import { x402v1 } from './x402/x402-v1.js'
 const methods = [openPermit2, openEip3009, openRemote, openSolana, openChannels]
 
 /** The other wires, and x402's extensions. They may build on the schemes. */
-const wires = [openMpp, openTransfer, openSignIn, openSignedOffers, openCards]
+const wires = [openMpp, openTransfer, openSignIn, openSignedOffers, openCards, openDelegations]
 
 /** Every way to pay that the config turns on. A new one is a folder, and a name in one of the lists above. */
 export class Rails {

@@ -4,6 +4,7 @@ import type { Address } from '../../values/address.js'
 import { isId } from '../../values/id.js'
 import { localNetwork } from '../../values/network.js'
 import { Problem } from '../../values/problem.js'
+import { delegationFor } from '../delegations/delegations.js'
 import type { Exchange } from '../exchange.js'
 import { mintKey } from '../keys.js'
 import type { Offer } from '../listings.js'
@@ -20,7 +21,7 @@ export interface TokenTerms {
   readonly agentId?: string | undefined
   readonly creditLimit?: bigint | undefined
   readonly expiresAt?: number | undefined
-  /** Only noted on the key. Whoever draws on the delegation checks that it is the holder's. */
+  /** One of the holder's, which tops the plan up. */
   readonly delegationId?: string | undefined
   readonly label?: string | undefined
   /** The id of the API key that asked for it, whose revocation ends it. */
@@ -35,6 +36,7 @@ export async function issueAccessToken(exchange: Exchange, terms: TokenTerms) {
   const offer = await findOffer(exchange, planId)
   if (!offer) throw planNotFound()
   if (agentId !== undefined) await requireTaken(exchange, offer, agentId)
+  if (delegationId) await delegationFor(exchange, { account: holder, keyId: issuer }, delegationId, planId)
   const voucher = offer.builder ? balanceId(planId, holder) : (await balanceOf(exchange, offer, holder)).voucher
   if (!voucher) {
     throw new Problem(409, 'voucher_required', `${planId} is one of the config's offers. Order it before a token.`)
