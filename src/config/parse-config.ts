@@ -51,11 +51,8 @@ export function parseConfig(
     rails,
     facilitator,
     cards,
-<<<<<<< ours
     market: typed.market,
-=======
     nevermined: typed.nevermined,
->>>>>>> theirs
     discovery,
     services,
     offers,
