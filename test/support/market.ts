@@ -19,7 +19,7 @@ export function marketOf({ urls, upstream }: TestExchange, adminToken: string) {
       headers: { ...(key && { authorization: `Bearer ${key}` }), ...headers },
       body: body ? JSON.stringify(body) : null,
     })
-    return { status: response.status, headers: response.headers, json: await response.json() }
+    return { status: response.status, headers: response.headers, json: JSON.parse(await response.text()) }
   }
 
   async function member(role: 'builder' | 'buyer', account: Address = newAddress()) {
