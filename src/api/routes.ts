@@ -11,6 +11,7 @@ import { documentRoutes } from './document-routes.js'
 import { facilitatorRoutes } from './facilitator-routes.js'
 import { instrumentRoutes } from './instrument-routes.js'
 import { loginRoutes } from './login/index.js'
+import { issuerRoutes } from './login/issuer.js'
 import { marketRoutes } from './market/index.js'
 import { offerRoutes } from './offer-routes.js'
 import { statusRoutes } from './status-routes.js'
@@ -45,7 +46,7 @@ export async function ownRoutes(parts: ApiParts): Promise<OwnRoutes> {
   const { counter } = parts
   const api: Api = new Hono<{ Bindings: Visit }>({ strict: false })
   for (const register of groups) await register(api.basePath('/scrip'), parts)
-  const wellKnown = discoveryRoutes(api, parts)
+  const wellKnown = new Set([...discoveryRoutes(api, parts), ...issuerRoutes(api, parts)])
   api.notFound(() => {
     throw notFound()
   })

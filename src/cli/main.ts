@@ -13,6 +13,7 @@ import { register as dev } from './dev.js'
 import { register as download } from './download.js'
 import { register as init } from './init.js'
 import { register as keys } from './keys.js'
+import { register as mcp } from './mcp.js'
 import { register as migrate } from './migrate.js'
 import { register as publish } from './publish.js'
 import { register as refund } from './refund.js'
@@ -33,6 +34,7 @@ for (const register of [
   buy,
   vouchers,
   channel,
+  mcp,
   publish,
   download,
   keys,

@@ -13,6 +13,11 @@ export interface Line extends LineOptions {
   readonly fetch: Fetch
 }
 
+/** A call that travels by another protocol, for which `via` stands in as HTTP. */
+export interface Routed extends RequestInit {
+  readonly via?: Fetch
+}
+
 const maxRetries = 100
 
 export function readLine({ fetch = globalThis.fetch, retries }: LineOptions): Line {
@@ -20,5 +25,5 @@ export function readLine({ fetch = globalThis.fetch, retries }: LineOptions): Li
     throw new InputError(`retries ${retries}: write a whole number from 0 to ${maxRetries}`)
   }
   // A browser's fetch refuses to be called as a method of another object.
-  return { fetch: (input, init) => fetch(input, init), retries }
+  return { fetch: (input, init?: Routed) => (init?.via ?? fetch)(input, init), retries }
 }

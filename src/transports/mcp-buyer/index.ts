@@ -1,0 +1,1 @@
+export { type PayingOptions, payingTransport } from './paying-transport.js'
