@@ -323,6 +323,15 @@ describe('limits and faults', () => {
     expect(await chain.balanceOf(repriced.buyer.address)).toBe(999n * cent)
   })
 
+  test('a period that was paid, but not counted before a crash, is not paid again', async () => {
+    const { buyer, id, planId, orders, subscription } = await fleet.scene({ duration: 86_400 })
+    const before = await buyer.at(0).subscribe(id, planId)
+    const undo = 'UPDATE subscriptions SET paid = 0, due_at = created_at, try_at = 0 WHERE id = ? RETURNING paid'
+    expect(await fleet.base.query(undo, [before.subscriptionId])).toEqual([{ paid: 0 }])
+    await eventually(async () => expect(await subscription()).toEqual(before))
+    expect(await orders()).toBe(1)
+  })
+
   test('a first period that cannot be paid leaves no subscription to charge later', async () => {
     const { buyer, id, planId, subscription } = await fleet.scene({ duration: 86_400 }, {}, cent)
     expect(await codeOf(buyer.at(0).subscribe(id, planId))).toBe('insufficient_funds')
