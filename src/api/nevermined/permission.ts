@@ -59,9 +59,10 @@ export function permissionOf({ paymentRequired, x402AccessToken, maxAmount }: Pe
   const credential = x402AccessToken.startsWith('scrip_')
     ? { authorization: `Bearer ${x402AccessToken}` }
     : { 'payment-signature': x402AccessToken }
+  const method = /^[A-Z]{1,20}$/.test(verb) ? verb : 'POST'
   const named = {
     service: extra?.agentId || agentId || planId,
-    method: /^[A-Z]{1,20}$/.test(verb) ? verb : 'CALL',
+    method,
     path: url.replace(/[\p{Cc}\p{Cs}]/gu, '').slice(0, 500) || '/',
     plan: planId,
   }
@@ -69,13 +70,19 @@ export function permissionOf({ paymentRequired, x402AccessToken, maxAmount }: Pe
     ...{ token, network, url, amount: maxAmount },
     item: (credits) => ({ ...named, credits }),
     order: (idempotencyKey) => ({
-      // A settle may spell its resource in another way than its verify did, and is still the same call.
-      ...{ method: 'POST', url: 'x402://permissions/', bodySha256: hash('sha256', '', 'hex') },
+      ...{ method, url: wholeUrl(url), bodySha256: hash('sha256', '', 'hex') },
       headers: { ...credential, 'idempotency-key': idempotencyKey },
       // The buyer's address is not known, and the seller's would make one buyer's refusals count against all.
       client: token,
     }),
   }
+}
+
+/** An agent's endpoints are matched against it. A seller may give only a path, or nothing. */
+function wholeUrl(url: string): string {
+  if (url.startsWith('/')) return `http://agent${url}`
+  if (!/^[a-z][a-z\d+.-]*:\/\//i.test(url)) return `x402://agent/${url}`
+  return /\/\/[^/]*\//.test(url) ? url : `${url}/`
 }
 
 /** What a token says of itself only picks among the seller's plans. The exchange judges it. */
