@@ -16,7 +16,7 @@ const getOffer = {
 
 const longestImport = 120_000
 
-/** For a price that no signature can pay: the native coin, a split, or a token without EIP-3009. */
+/** For a price that no signature can pay: the native coin, or a split. */
 export async function orderOnChain(
   link: Link,
   planId: string,
