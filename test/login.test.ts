@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto'
 import { existsSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
 import { build } from 'esbuild'
@@ -144,24 +145,39 @@ describe.skipIf(!executablePath)('in Chromium', () => {
     expect(await page.locator('output').innerText()).toBe(key)
   })
 
-  test("OAuth's page shows a client's name as text, and returns a code for the chosen limit", async () => {
+  test("OAuth's page shows a client's name as text, and its limit holds on a plan that is limited by time", async () => {
     const wallet = await chain.wallet(60_000n)
     const buyer = createBuyer({ key: wallet.key })
     for (const offer of ['ten', 'pass']) await buyer.accept(exchange.url, offer)
     const client_name = '<b>Desk</b> "helper"'
-    const { client_id } = await ask('/oauth/register', '', { client_name, redirect_uris: [`${site.url}/back`] })
-    const pkce = { code_challenge: 'a'.repeat(43), code_challenge_method: 'S256' }
+    const { client_id, client_secret } = await ask('/oauth/register', '', {
+      client_name,
+      redirect_uris: [`${site.url}/back`],
+    })
+    const code_verifier = 'a'.repeat(43)
+    const pkce = { code_challenge: hash('sha256', code_verifier, 'base64url'), code_challenge_method: 'S256' }
     const query = { client_id, ...pkce, response_type: 'code', scope: 'agent:api', resource: `${exchange.url}/mcp` }
     const page = await visit(`${exchange.url}/scrip/oauth/authorize?${new URLSearchParams(query)}`, wallet.key)
     expect(await page.locator('h1').innerText()).toContain(client_name)
     expect(await page.locator('dd strong').innerText()).toBe(site.url)
     await page.getByText('Sign in with Purse').click()
     await page.getByLabel('Any number of calls').check()
-    await page.getByLabel('Spending limit').fill('25')
+    await page.getByLabel('Spending limit').fill('2')
     await page.keyboard.press('Enter')
     await page.waitForURL(/\/back\?code=/)
-    const limited = 'SELECT offer, credit_limit FROM keys JOIN vouchers ON voucher = vouchers.id WHERE label = ?'
-    expect(await exchange.query(limited, [client_name])).toEqual([{ offer: 'pass', credit_limit: '25' }])
+
+    const code = new URL(page.url()).searchParams.get('code') ?? ''
+    const body = new URLSearchParams({
+      grant_type: 'authorization_code',
+      client_id,
+      client_secret,
+      code,
+      code_verifier,
+    })
+    const tokens = JSON.parse(await (await fetch(`${exchange.url}/scrip/oauth/token`, { method: 'POST', body })).text())
+    const call = () => fetch(`${exchange.url}/paid/a`, { headers: { authorization: `Bearer ${tokens.access_token}` } })
+    expect((await call()).headers.get('scrip-credits-remaining')).toBe('unlimited')
+    expect([(await call()).status, await (await call()).json()]).toMatchObject([200, { code: 'key_limit_reached' }])
   })
 
   test("an upstream's page on the same origin loses hold of a sign-in page that it opens", async () => {

@@ -181,7 +181,7 @@ test('scrip mcp lists, reports progress and pays for a host, until its budget en
   const { key, paid } = await shopper()
   const home = mkdtempSync(join(tmpdir(), 'scrip-test-'))
   onTestFinished(() => rmSync(home, { recursive: true, force: true }))
-  const env = { SCRIP_KEY: key, HOME: home, NODE_OPTIONS: process.env.NODE_OPTIONS ?? '' }
+  const env = { SCRIP_KEY: key, SCRIP_HOME: home, NODE_OPTIONS: process.env.NODE_OPTIONS ?? '' }
   const args = [main, 'mcp', url, '--budget', '$0.003']
   const client = await connect(new StdioClientTransport({ command: process.execPath, args, env }))
   const faults: Error[] = []

@@ -235,6 +235,16 @@ test('registration takes only safe redirects and bounded metadata', async () => 
   expect(await register([callback], 'a'.repeat(20_000))).toMatchObject({ status: 413 })
 })
 
+test('a flood of registrations pushes out the oldest strangers, and no client that has a grant', async () => {
+  const [known, stranger] = [await begin(), await begin()]
+  await known.consent((await holder()).key)
+  const flood = "INSERT INTO oauth_clients SELECT 'flood' || n, '{}', 1, ?::bigint FROM generate_series(1, 10000) AS n"
+  await exchange.query(flood, [String(Date.now() + 30 * 86_400_000)])
+  const statuses = [known, stranger, await begin()].map(async ({ url }) => (await fetch(url)).status)
+  expect(await Promise.all(statuses)).toEqual([200, 400, 200])
+  expect(await exchange.query('SELECT count(*) AS n FROM oauth_clients WHERE stranger = 1')).toEqual([{ n: 10_000 }])
+})
+
 test('a site is only ever https or on this machine', () => {
   const starts = fc.constantFrom('http://', 'https://', ' javascript:', 'http://localhost', 'http://127.0.0.1', '')
   const property = fc.property(starts, fc.string(), (start, rest) => {
