@@ -211,6 +211,17 @@ describe('the gateway', () => {
     expect(await charged()).toBe(2)
   })
 
+  test('puts its tools in the catalogue and in discovery', async () => {
+    const page = (path: string) => fetch(exchange.url + path)
+    const { services } = await (await page('/scrip/v1/offers')).json()
+    expect(services[0].mcp.items[0]).toMatchObject({ kind: 'tools', name: 'work', prices: [{ amount: '1000' }] })
+    const { resources } = await (await page('/scrip/discovery/search?type=mcp&query=echo')).json()
+    expect(resources).toMatchObject([
+      { resource: url, extensions: { bazaar: { info: { input: { toolName: 'echo' } } } } },
+    ])
+    expect(await (await page('/scrip/llms.txt')).text()).toContain(`[MCP tool work](${url}): Costs $0.001 or 1 credit.`)
+  })
+
   test('with oauth, names itself as the authorization server', async () => {
     const unpaid = await post(`${exchange.url}/hasty`, rpc('tools/call', { name: 'work' }))
     const [, metadata = ''] = /resource_metadata="(.*?)"/.exec(unpaid.headers.get('www-authenticate') ?? '') ?? []

@@ -4,9 +4,10 @@ import { SellerKey } from '../rails/signed-offers/seller-key.js'
 import type { Visit } from '../transports/http/counter.js'
 import { type Api, type ApiParts, ownBodyLimit } from './api.js'
 import { listResources, searchResources } from './discovery/bazaar.js'
-import { type Catalogue, entriesOf } from './discovery/entries.js'
+import type { Catalogue } from './discovery/entries.js'
 import { llmsText } from './discovery/llms.js'
 import { openApiDocument } from './discovery/openapi.js'
+import { liveEntries } from './discovery/registered.js'
 import { x402Manifest } from './discovery/well-known.js'
 
 type Asked = Context<{ Bindings: Visit }>
@@ -33,13 +34,16 @@ export function discoveryRoutes(api: Api, { exchange, counter }: ApiParts): Read
   }
   if (!config.discovery) return taken
 
-  const entries = entriesOf(exchange)
+  const entries = liveEntries(exchange)
   for (const [path, page] of Object.entries(pages)) {
     if (!listsPath(config, path)) taken.add(path)
     const prefixes = ['', '/scrip', ...(path in bazaar ? ['/scrip/facilitator'] : [])]
     for (const prefix of prefixes) {
-      api.get(prefix + path, (context) => {
-        const body = page({ origin: originOf(context), entries }, new URL(context.req.url).searchParams)
+      api.get(prefix + path, async (context) => {
+        const body = page(
+          { origin: originOf(context), entries: await entries() },
+          new URL(context.req.url).searchParams,
+        )
         return typeof body === 'string' ? context.text(body) : context.json(body)
       })
     }

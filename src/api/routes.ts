@@ -5,6 +5,7 @@ import { Problem } from '../values/problem.js'
 import type { Api, ApiParts } from './api.js'
 import { cardRoutes } from './card-routes.js'
 import { chargeRoutes } from './charge-routes.js'
+import { consoleRoutes } from './console/index.js'
 import { delegationRoutes } from './delegation/index.js'
 import { discoveryRoutes } from './discovery-routes.js'
 import { documentRoutes } from './document-routes.js'
@@ -12,6 +13,7 @@ import { facilitatorRoutes } from './facilitator-routes.js'
 import { instrumentRoutes } from './instrument-routes.js'
 import { loginRoutes } from './login/index.js'
 import { issuerRoutes } from './login/issuer.js'
+import { managementRoutes } from './management/index.js'
 import { marketRoutes } from './market/index.js'
 import { offerRoutes } from './offer-routes.js'
 import { statusRoutes } from './status-routes.js'
@@ -34,6 +36,8 @@ const groups = [
   facilitatorRoutes,
   cardRoutes,
   loginRoutes,
+  consoleRoutes,
+  managementRoutes,
   delegationRoutes,
   marketRoutes,
 ]

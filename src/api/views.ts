@@ -69,9 +69,19 @@ export function catalogueView(config: Config, registry?: Registry, plans: readon
       onChain: onChainView(config, offer, registry),
       card: cardOption(config, offer) ?? null,
     })),
-    services: config.services.map(({ name, description = null, routes }) => ({
+    services: config.services.map(({ name, description = null, routes, mount, mcp }) => ({
       name,
       description,
+      mcp: mcp && {
+        path: mount,
+        items: mcp.items.map(({ kind, name, description = null, prices, credits }) => ({
+          kind,
+          name,
+          description,
+          prices: prices.map((price) => priceView(price)),
+          credits: credits ? { min: amount(credits.min), max: amount(credits.max) } : null,
+        })),
+      },
       routes: routes.map(({ pattern, description = null, prices, credits }) => ({
         method: pattern.method,
         path: pattern.path,

@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs'
 import { Command } from 'commander'
 import { InputError, messageOf, Problem } from '../values/problem.js'
+import { register as admin } from './admin.js'
 import { register as audit } from './audit.js'
 import { register as backup } from './backup.js'
 import { register as buy } from './buy.js'
@@ -18,6 +19,8 @@ import { register as migrate } from './migrate.js'
 import { register as publish } from './publish.js'
 import { register as refund } from './refund.js'
 import { register as serve } from './serve.js'
+import { register as validator } from './validator.js'
+import { register as vault } from './vault.js'
 import { register as vouchers } from './vouchers.js'
 
 const { version, description } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'))
@@ -42,7 +45,10 @@ for (const register of [
   refund,
   backup,
   migrate,
+  admin,
   condition,
+  validator,
+  vault,
 ])
   register(program)
 

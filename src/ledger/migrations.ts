@@ -9,10 +9,24 @@ import { cards } from './migrations/6-cards.js'
 import { market } from './migrations/7-market.js'
 import { delegations } from './migrations/8-delegations.js'
 import { oauth } from './migrations/9-oauth.js'
+import { management } from './migrations/10-management.js'
+import { jobs } from './migrations/11-jobs.js'
 import { dialects, type Migration } from './migrations/migration.js'
 
 /** Version N of a ledger has had the first N applied. A released migration is never edited: add another. */
-const migrations: readonly Migration[] = [core, registry, documents, rails, channels, cards, market, delegations, oauth]
+const migrations: readonly Migration[] = [
+  core,
+  registry,
+  documents,
+  rails,
+  channels,
+  cards,
+  market,
+  delegations,
+  oauth,
+  management,
+  jobs,
+]
 
 /** Brings a ledger up to date, in one transaction. Nodes that start together take turns, and the first does it. */
 export async function migrate(engine: Engine, now: number): Promise<void> {

@@ -15,6 +15,7 @@ const spent = {
   // The row of a first deposit that never came.
   channels: `checked_at < ?::bigint - ${keepTransactions} AND balance = '0' AND charged = '0'
     AND NOT EXISTS (SELECT 1 FROM payments WHERE channel = channels.id AND block IS NULL)`,
+  checkouts: `state IN ('expired', 'failed') AND created_at < ?::bigint - ${30 * keepTransactions}`,
   rates: 'expires_at < ?',
 }
 

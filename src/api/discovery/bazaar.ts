@@ -47,8 +47,8 @@ function select(entries: readonly Entry[], query: URLSearchParams): Entry[] {
 function rank(entries: readonly Entry[], query: string): Entry[] {
   if (query.length > longestQuery) throw malformed(`Shorten query to ${longestQuery} characters.`)
   const scored = entries.map((entry) => {
-    const { path, description, service } = entry
-    return { entry, text: plain([path, description, service?.name, service?.description].join(' ')), score: 0 }
+    const { path, tool, description, service } = entry
+    return { entry, text: plain([path, tool, description, service?.name, service?.description].join(' ')), score: 0 }
   })
   for (const word of new Set(plain(query).split(' ').filter(Boolean))) {
     // A word matches the start of a word, singular or plural. Scripts with no spaces match anywhere.

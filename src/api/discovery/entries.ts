@@ -3,13 +3,16 @@ import { type Config, type OfferConfig, tokensOf } from '../../config/config.js'
 import type { Exchange } from '../../exchange/exchange.js'
 import { type Listing, listOffer, listRoute } from '../../exchange/listings.js'
 import type { ParameterRules } from '../../rights/parameters.js'
+import { listMcp } from '../../transports/mcp/listings.js'
 import { formatMoney, isDollarCoin } from '../../values/money.js'
 import type { Price, Token } from '../../values/network.js'
 
 /** One thing that can be called. It is all that the formats see, so none can publish an upstream or its headers. */
 export interface Entry {
   /** The protocol that it is called by, as x402's bazaar names it. */
-  readonly type: 'http'
+  readonly type: 'http' | 'mcp'
+  /** Its name, if it is a tool. `path` is then the MCP endpoint. */
+  readonly tool?: string
   /** Upper case, or `ANY`. */
   readonly method: string
   /** With `:name` for a segment, and a last `*` for any rest. */
@@ -43,7 +46,7 @@ export interface Catalogue {
   readonly entries: readonly Entry[]
 }
 
-/** The config's routes, and then its offers. */
+/** The config's routes and tools, and then its offers. */
 export function entriesOf({ config, rails, now }: Pick<Exchange, 'config' | 'rails' | 'now'>): Entry[] {
   const tokens = tokensOf(config)
   const updatedAt = now()
@@ -74,6 +77,19 @@ export function entriesOf({ config, rails, now }: Pick<Exchange, 'config' | 'rai
       voucher: undefined,
     })),
   )
+  const tools = config.services.flatMap((service) =>
+    listMcp(config, service)
+      .filter(({ item }) => item.kind === 'tools')
+      .map(({ item, listing }) => ({
+        ...termsOf(listing),
+        type: 'mcp' as const,
+        tool: item.name,
+        method: 'POST',
+        path: service.mount,
+        service: { name: service.name, description: service.description },
+        voucher: undefined,
+      })),
+  )
   // One that is sold only on chain has no URL to call.
   const offers = config.offers
     .filter(({ onChain }) => !onChain?.only)
@@ -87,7 +103,7 @@ export function entriesOf({ config, rails, now }: Pick<Exchange, 'config' | 'rai
         voucher: { id, credits, duration, services, trial },
       }
     })
-  return [...routes, ...offers]
+  return [...routes, ...tools, ...offers]
 }
 
 function mppMethodOf({ rails, chains, remoteChains }: Config, { network, asset }: Price): string | undefined {

@@ -42,7 +42,8 @@ function itemOf(origin: string, entry: Entry): string {
   const { method, path, description } = entry
   const url = origin + path.replace(/[()]/g, '\\$&')
   const about = description ? `${description.replace(/(?<![.!?])$/, '.')} ` : ''
-  return `- [${method} ${inline(path)}](${url}): ${inline(about + termsText(entry))}`
+  const name = entry.tool === undefined ? `${method} ${path}` : `MCP tool ${entry.tool}`
+  return `- [${inline(name)}](${url}): ${inline(about + termsText(entry))}`
 }
 
 /** Text that stays on its line, and makes no link or tag. */

@@ -9,7 +9,9 @@ export function openApiDocument({ origin, entries }: Catalogue) {
   const paths = new Map<string, { template: string; item: Record<string, unknown> }>()
   // OpenAPI has no wildcard and no ANY. Where routes then fall together, it shows the one that the gateway takes.
   const vagueness = ({ path, method }: Entry) => (path.endsWith('*') ? 2 : 0) + (method === 'ANY' ? 1 : 0)
-  for (const entry of [...entries].sort((one, other) => vagueness(one) - vagueness(other))) {
+  for (const entry of entries
+    .filter(({ type }) => type === 'http')
+    .sort((one, other) => vagueness(one) - vagueness(other))) {
     const segments = segmentsOf(entry)
     const shape = segments.map(({ text, name }) => (name ? '{}' : text)).join('/')
     const path = paths.get(shape) ?? {

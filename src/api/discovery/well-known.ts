@@ -2,7 +2,7 @@ import { type Catalogue, priceText } from './entries.js'
 
 /** `/.well-known/x402`, which no specification defines: an endpoint for each price, and the URLs for crawlers. */
 export function x402Manifest({ origin, entries }: Catalogue) {
-  const payable = entries.filter(({ accepts }) => accepts.length > 0)
+  const payable = entries.filter(({ type, accepts }) => type === 'http' && accepts.length > 0)
   const endpoints = payable.flatMap(({ method, path, description, prices, accepts }) =>
     prices.flatMap((price) => {
       const own = accepts.filter(({ network, asset }) => network === price.network && asset === price.asset)

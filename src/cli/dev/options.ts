@@ -53,7 +53,7 @@ export async function devConfig(flags: Flags, place: Place, demoUrl: string | un
   const config =
     flags.file === undefined
       ? parseConfig(
-          { payTo, chains: { [localNetwork]: { rpcUrl } }, ...forSale(flags, demoUrl) },
+          { payTo, chains: { [localNetwork]: { rpcUrl, channels: {} } }, ...forSale(flags, demoUrl) },
           { file: 'scrip dev' },
         )
       : await readConfig(flags.file, { SCRIP_PAY_TO: payTo, SCRIP_RPC_URL: rpcUrl, ...process.env })
