@@ -291,7 +291,7 @@ describe('the facilitator', () => {
     const { accessToken: x402AccessToken } = await payments.x402.getX402AccessToken(planId, agentId)
     const paymentRequired = buildPaymentRequired(planId, { agentId, endpoint: '/ask?q=1', httpVerb: 'POST' })
     const left = async () => (await payments.plans.getPlanBalance(planId)).balance
-    return { asked: { paymentRequired, x402AccessToken }, address, left }
+    return { asked: { paymentRequired, x402AccessToken }, address, agentId, left }
   }
 
   test('holds at verify, so that 10 credits admit two calls of 4', async () => {
@@ -320,6 +320,18 @@ describe('the facilitator', () => {
     expect((await builder.facilitator.verifyPermissions(asked)).isValid).toBe(false)
     await builder.facilitator.settlePermissions({ ...asked, agentRequestId })
     expect(await left()).toBe(8n)
+  })
+
+  test('settles once for more than it held, and only at an endpoint of the agent', async () => {
+    const { facilitator, agents } = builder
+    const { asked, agentId, left } = await subscriber()
+    const { agentRequestId } = await facilitator.verifyPermissions({ ...asked, maxAmount: 1n })
+    const settle = () => facilitator.settlePermissions({ ...asked, agentRequestId, maxAmount: 9n })
+    expect([(await settle()).success, (await settle()).success, await left()]).toEqual([true, true, 1n])
+    await agents.updateAgentMetadata(agentId, { name: 'Agent' }, { endpoints: [{ POST: 'https://example.com/other' }] })
+    expect((await facilitator.verifyPermissions(asked)).invalidReason).toBe('endpoint_not_listed')
+    await agents.updateAgentMetadata(agentId, { name: 'Agent' }, { openEndpoints: ['https://example.com/ask'] })
+    expect(await facilitator.settlePermissions(asked)).toMatchObject({ success: true, creditsRedeemed: '0' })
   })
 
   test("refuses another plan's token and a broken one, and throws for another builder", async () => {
