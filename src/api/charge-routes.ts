@@ -7,7 +7,7 @@ import type { Api, ApiParts } from './api.js'
 import { readJson } from './json-body.js'
 import { principalOf } from './principal.js'
 
-const opening = z.strictObject({ item: itemSchema, order: orderSchema })
+export const opening = z.strictObject({ item: itemSchema, order: orderSchema })
 
 /** Room for a URL and headers of any size that a seller's server takes. */
 const bodyLimit = 256 * 1024

@@ -11,14 +11,14 @@ import { didOf, largestDocument, parseDid, sealedSize } from '../values/sealed-f
 import { requireAdmin } from './admin.js'
 import { type Api, type ApiParts, answered, ownBodyLimit } from './api.js'
 
-const manuscript = z.strictObject({
+export const manuscript = z.strictObject({
   name: z.string().regex(/^[^\0\p{Cs}]{1,255}$/u, 'must have 1 to 255 characters'),
   size: z.int().min(0).max(largestDocument),
   price: z.string().max(200),
   network: z.string().max(100).optional(),
 })
 
-const completion = z.strictObject({ contentHash: bytes32 })
+export const completion = z.strictObject({ contentHash: bytes32 })
 
 export function documentRoutes(api: Api, { exchange, counter, adminToken }: ApiParts): void {
   const { library, config } = exchange

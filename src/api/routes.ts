@@ -51,6 +51,11 @@ export async function ownRoutes(parts: ApiParts): Promise<OwnRoutes> {
   const api: Api = new Hono<{ Bindings: Visit }>({ strict: false })
   for (const register of groups) await register(api.basePath('/scrip'), parts)
   const wellKnown = new Set([...discoveryRoutes(api, parts), ...issuerRoutes(api, parts)])
+  let description: Promise<object> | undefined
+  api.get('/scrip/v1/openapi.json', async (context) => {
+    description ??= import('./openapi/document.js').then(({ ownOpenApi }) => ownOpenApi(api))
+    return context.json(await description)
+  })
   api.notFound(() => {
     throw notFound()
   })

@@ -14,7 +14,7 @@ import { Problem } from '../values/problem.js'
 import { type Api, type ApiParts, answered, ownBodyLimit } from './api.js'
 import { parseBody, readJson } from './json-body.js'
 
-const wanted = z.strictObject({
+export const wanted = z.strictObject({
   method: z
     .string()
     .regex(/^[a-z-]{1,20}$/i, 'must be an HTTP method')
@@ -38,8 +38,8 @@ const headerValue = z.string().regex(/^[\t\x20-\x7e\x80-\xff]*$/, 'must be the v
 const headers = z.record(z.string(), z.union([headerValue, z.array(headerValue)])).transform(keptHeaders)
 const body = z.string().transform((text) => Buffer.from(text, 'base64'))
 
-const redemption = z.strictObject({ token: z.string(), idempotencyKey: z.string().optional() })
-const report = z.union([
+export const redemption = z.strictObject({ token: z.string(), idempotencyKey: z.string().optional() })
+export const report = z.union([
   z.strictObject({ handle, failure: z.enum(['timeout', 'broken', 'gone']) }),
   z.strictObject({
     handle,
@@ -55,7 +55,7 @@ const report = z.union([
     body: body.optional(),
   }),
 ])
-const ending = z.strictObject({
+export const ending = z.strictObject({
   handle,
   outcome: z.enum(['flowing', 'delivered', 'left', 'lost']),
   answer: z.strictObject({ status: z.int().min(200).max(399), headers, body }).optional(),

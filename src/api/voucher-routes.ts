@@ -8,7 +8,7 @@ import { keyView, voucherView } from './views.js'
 
 const wholeCredits = 'must be a whole number of credits, 1 or more'
 
-const keyTerms = z.strictObject({
+export const keyTerms = z.strictObject({
   label: z
     .string()
     .max(100)

@@ -42,6 +42,8 @@ const v2 = z.object({ paymentPayload: envelopeSchema, paymentRequirements: requi
 /** JSON may spell a number too large to be written again. */
 const finite = z.json('must have no number that overflows')
 
+export const facilitatorRequestSchema = z.union([v2, v1])
+
 const reader = new CredentialReader('The request', 'Send x402Version, paymentPayload and paymentRequirements as JSON.')
 
 export function readRequest(text: string): FacilitatorRequest {
