@@ -12,6 +12,7 @@ export function build() {
   const inputs = hashInputs()
   step(binOf('typescript', 'tsc'), '--project', 'tsconfig.build.json')
   step('--import=tsx', 'scripts/write-schema.ts')
+  step('--import=tsx', 'scripts/build-console.ts')
   chmodSync(join(root, readJson('package.json').bin.scrip), 0o755)
   writeFileSync(stampPath, inputs)
 }
@@ -27,9 +28,9 @@ function step(...args) {
 }
 
 function hashInputs() {
-  const sources = ['src', 'contracts', 'scripts'].flatMap((folder) =>
+  const sources = ['src', 'contracts', 'scripts', 'console'].flatMap((folder) =>
     readdirSync(join(root, folder), { recursive: true, encoding: 'utf8' })
-      .filter((file) => /(?<!\.test)\.(ts|js|json|sol)$/.test(file))
+      .filter((file) => /(?<!\.test)\.(tsx?|js|json|sol|css|svg)$/.test(file))
       .map((file) => join(folder, file)),
   )
   const hash = createHash('sha256')

@@ -42,6 +42,7 @@ const tasks = {
       biome: [binOf('@biomejs/biome', 'biome'), 'check', '--error-on-warnings'],
       solhint: [binOf('solhint'), '--disc', '--noPoster', '--max-warnings=0', 'contracts/**/*.sol'],
       tsc: [binOf('typescript', 'tsc')],
+      'tsc (console)': [binOf('typescript', 'tsc'), '--project', 'console'],
       imports: ['--import=tsx', 'scripts/check-imports.ts'],
       knip: [binOf('knip')],
       publint: [binOf('publint'), '--strict'],

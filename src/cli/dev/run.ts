@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto'
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { withTestWallet } from '../../api/console/test-wallet.js'
 import { createLog } from '../../api/logging.js'
 import { serve } from '../../api/serve.js'
 import { deployContracts } from '../../chain/deploy.js'
@@ -37,7 +38,7 @@ export async function run(options: DevOptions): Promise<void> {
     const contracts = await deployContracts({ rpcUrl: chain.url, key: signer.key })
     const [database, documents] = [join(folder, 'scrip.db'), join(folder, 'documents')]
     const place = { rpcUrl: chain.url, database, documents, contracts, payTo: seller.address }
-    const config = await devConfig(flags, place, demo?.url)
+    const config = withTestWallet(await devConfig(flags, place, demo?.url), { key: buyer.key, rpcUrl: chain.url })
     const funds = fundsFor(config)
     for (const { address } of [buyer, tourist]) await chain.fund(address, funds - startingFunds)
     const adminToken = process.env.SCRIP_ADMIN_TOKEN?.trim() || randomBytes(32).toString('hex')
@@ -62,6 +63,7 @@ export async function run(options: DevOptions): Promise<void> {
     const shown = demo && (await tour(url, tourist.key, funds))
     const data = {
       url,
+      console: `${url}/scrip/`,
       rpcUrl: chain.url,
       network: localNetwork,
       payTo: config.payTo,
@@ -75,6 +77,7 @@ export async function run(options: DevOptions): Promise<void> {
     }
     const text = [
       `Scrip is selling ${demo ? 'a demo API' : (options.upstream ?? options.config)} at ${url}`,
+      `  console ${url}/scrip/ (with a test wallet)`,
       `  chain   ${chain.url} (${localNetwork}, local; its money is not real)`,
       `  seller  ${config.payTo}`,
       `  buyer   ${buyer.address}, with ${inUsdc(funds)}`,

@@ -10,8 +10,9 @@ import { messageOf, Problem } from '../../values/problem.js'
 import { ClientAddresses } from './client-address.js'
 import { Cors } from './cors.js'
 import { hasCredential, readIdempotencyKey, readProofs } from './credentials.js'
+import { isNavigation } from './navigation.js'
 import { receiptHeaderNames, waiverHeaders, withReceipt } from './receipt-headers.js'
-import { Reply } from './reply.js'
+import { type Page, Reply } from './reply.js'
 import { RequestBody } from './request-body.js'
 import { Throttle } from './throttle.js'
 
@@ -54,6 +55,8 @@ const blameless = /_in_progress$|^rate_limited$/
 export class Counter {
   readonly cors: Cors
   readonly throttle: Throttle
+  /** What a person who opens a paid URL sees in place of the problem document. The console provides it. */
+  paymentPage: ((refusal: Problem) => Promise<Page>) | undefined
   readonly #exchange: Exchange
   readonly #addresses: ClientAddresses
   readonly #observe: (outcome: Outcome) => void
@@ -148,7 +151,9 @@ export class Counter {
   /** Answers with a problem document, and with whatever the client needs to try again. */
   async refuse(visit: Visit, error: unknown, listing?: Listing, call?: Call): Promise<void> {
     const { problem, headers } = await this.decline(visit, error, listing, call)
-    visit.reply.problem(problem, this.cors.allow(visit.request.headers, headers))
+    const shown = problem.status === 402 && isNavigation(visit.request)
+    const page = shown ? await this.paymentPage?.(problem).catch(() => undefined) : undefined
+    visit.reply.problem(problem, this.cors.allow(visit.request.headers, headers), page)
   }
 
   /** Words and counts a refusal, and leaves sending it to the caller. */

@@ -7,6 +7,12 @@ const usualStallTime = 300_000
 /** After a refusal, the rest of an upload is discarded for this long. Closing at once could lose the refusal. */
 const lingerTime = 5000
 
+/** A document for a browser. */
+export interface Page {
+  readonly headers: Readonly<Record<string, string>>
+  readonly body: Buffer
+}
+
 /** The response to one HTTP request, as the exchange sees it. */
 export class Reply implements Caller, Sink {
   readonly #response: ServerResponse
@@ -71,12 +77,13 @@ export class Reply implements Caller, Sink {
     else this.#response.destroy()
   }
 
-  problem(problem: Problem, headers: OutgoingHttpHeaders): void {
+  /** `page` takes the place of the problem document. */
+  problem(problem: Problem, headers: OutgoingHttpHeaders, page?: Page): void {
     if (this.#response.headersSent) {
       this.abort()
       return
     }
-    const body = Buffer.from(JSON.stringify(problem))
+    const body = page?.body ?? Buffer.from(JSON.stringify(problem))
     const { retryAfter } = problem.extra
     this.head(problem.status, {
       ...headers,
@@ -84,6 +91,7 @@ export class Reply implements Caller, Sink {
       'content-type': 'application/problem+json',
       'content-length': body.length,
       'cache-control': 'no-store',
+      ...page?.headers,
     })
     void this.end(body)
   }
