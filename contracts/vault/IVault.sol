@@ -10,6 +10,9 @@ interface IVault {
 
     function baseAsset() external view returns (address);
 
+    /// The share token, or zero.
+    function shares() external view returns (address);
+
     function paused() external view returns (bool);
 
     function timelock() external view returns (uint32);
