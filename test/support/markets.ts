@@ -24,7 +24,7 @@ interface Artifact {
   readonly linkReferences?: Record<string, Record<string, unknown>>
 }
 
-export interface Deployed {
+interface Deployed {
   readonly address: Address
   send(functionName: string, ...args: unknown[]): Promise<unknown>
   read<T = bigint>(functionName: string, ...args: unknown[]): Promise<T>
@@ -80,7 +80,7 @@ export async function installMarkets(chain: TestChain) {
   }
   return {
     ...{ admin, dollars, weth, feeds },
-    router: await installUniswap(admin, dollars, weth),
+    ...(await installUniswap(admin, dollars, weth)),
     ...(await installAave(admin, dollars, weth, feeds)),
     yieldVault: await admin.deploy(MarketVault, usdc),
     messenger: await admin.deploy(MarketMessenger),
@@ -110,7 +110,12 @@ async function installUniswap(admin: Actor, dollars: Deployed, weth: Deployed) {
     const args = [maker.address, -887_200, 887_200, liquidity, payWith]
     await maker.send('provide', pool.address, encodeFunctionData({ abi, functionName: 'mint', args }))
   }
-  return router
+  await dollars.send('approve', router.address, maxUint256)
+  await weth.send('approve', router.address, maxUint256)
+  /** Moves a pool's price, as a trade just ahead of the vault's would. */
+  const trade = (tokenIn: Address, tokenOut: Address, fee: number, amountIn: bigint) =>
+    router.send('exactInputSingle', [tokenIn, tokenOut, fee, admin.address, maxUint256, amountIn, 0n, 0n])
+  return { factory, trade }
 }
 
 /** A pool with both tokens listed, where the admin has borrowed USDC so that lending it earns interest. */
@@ -123,7 +128,8 @@ async function installAave(admin: Actor, dollars: Deployed, weth: Deployed, feed
     for (const [name, places] of Object.values(linkReferences).flatMap(Object.entries)) {
       const address = libraries.get(name) ?? (await deploy(`libraries/logic/${name}`)).address
       libraries.set(name, address)
-      for (const { start } of places) linked = linked.slice(0, 2 + 2 * start) + address.slice(2) + linked.slice(42 + 2 * start)
+      for (const { start } of places)
+        linked = linked.slice(0, 2 + 2 * start) + address.slice(2) + linked.slice(42 + 2 * start)
     }
     return admin.deploy({ abi, bytecode: linked as Hex }, ...args)
   }
@@ -140,8 +146,18 @@ async function installAave(admin: Actor, dollars: Deployed, weth: Deployed, feed
     aave('protocol/pool/PoolConfigurator').abi,
     await provider.read<Address>('getPoolConfigurator'),
   )
-  const sources = [[usdc, weth.address], [feeds.usdc.address, feeds.weth.address]]
-  const oracle = await admin.deploy(aave('misc/AaveOracle'), provider.address, ...sources, zeroAddress, zeroAddress, 1e8)
+  const sources = [
+    [usdc, weth.address],
+    [feeds.usdc.address, feeds.weth.address],
+  ]
+  const oracle = await admin.deploy(
+    aave('misc/AaveOracle'),
+    provider.address,
+    ...sources,
+    zeroAddress,
+    zeroAddress,
+    1e8,
+  )
   await provider.send('setPriceOracle', oracle.address)
 
   const rates = [80n, 5n, 4n, 60n, 0n, 0n, 0n, 0n, 20n].map((percent) => percent * 10n ** 25n)
@@ -156,7 +172,13 @@ async function installAave(admin: Actor, dollars: Deployed, weth: Deployed, feed
   }
   await configurator.send('initReserves', [
     { ...common, underlyingAsset: usdc, underlyingAssetDecimals: 6, aTokenName: 'aUSDC', aTokenSymbol: 'aUSDC' },
-    { ...common, underlyingAsset: weth.address, underlyingAssetDecimals: 18, aTokenName: 'aWETH', aTokenSymbol: 'aWETH' },
+    {
+      ...common,
+      underlyingAsset: weth.address,
+      underlyingAssetDecimals: 18,
+      aTokenName: 'aWETH',
+      aTokenSymbol: 'aWETH',
+    },
   ])
   await configurator.send('configureReserveAsCollateral', weth.address, 8000, 8250, 10_500)
   await configurator.send('setReserveBorrowing', usdc, true)
