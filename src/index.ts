@@ -5,6 +5,7 @@ export type { Config } from './config/config.js'
 export { ConfigError } from './config/config-error.js'
 export { parseConfig } from './config/parse-config.js'
 export { readConfig } from './config/read-config.js'
+export type { Asker, Job, JobOptions, JobRun, Jobs, Submission } from './exchange/jobs/job.js'
 export { createVerifier, type StandaloneVerifier, type VerifierOptions } from './exchange/standalone-verifier.js'
 export type {
   Capability,

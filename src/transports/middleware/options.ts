@@ -40,6 +40,8 @@ export interface Terms<Subject> extends Pick<Item, 'description' | 'plan' | 'tim
   readonly credits?: Term<Subject, Item['credits'] | 'free'>
   /** How many items the request has. It multiplies the price and the credits, and 0 is free. By default 1. */
   readonly quantity?: Term<Subject, number>
+  /** The most requests in a minute from one address. Quotes, challenges and the rest are counted apart. */
+  readonly perMinute?: Term<Subject, number | undefined>
   /** Answers with a free quote, and runs nothing, until the request says `confirmed=true`. */
   readonly confirm?: boolean | undefined
   /** Members to add to the quote, or to replace in it. */

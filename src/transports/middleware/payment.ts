@@ -1,5 +1,5 @@
 import { InputError } from '../../values/problem.js'
-import type { Leave } from '../outlet/outlet.js'
+import type { Leave, Outlet } from '../outlet/outlet.js'
 import { moneyOf } from './bill.js'
 
 /** What a handler knows of the call that it works for. */
@@ -12,6 +12,10 @@ export interface Payment {
   readonly voucher: string | undefined
   /** The same on each try of a call that has an idempotency key. */
   readonly attempt: string | undefined
+  /** The id of the call's charge, if it is made. Only an exchange in this process says it. */
+  readonly charge: string | undefined
+  /** On a free route that takes no body: who asks, at no charge. It takes an exchange in this process. */
+  identify(): ReturnType<NonNullable<Outlet['identify']>>
   /** With a range of prices, what the whole call cost, such as `$0.004`. Say it before the answer's first byte. */
   setCost(cost: string): void
   /** Likewise, with a range of credits. */
@@ -22,10 +26,16 @@ export interface Payment {
 const slot = Symbol.for('scrip.payment')
 
 /** Leaves a payment on a request. Yields the leave through which the handler's word on the cost is reported. */
-export function attachPayment(request: object, leave: Leave | undefined): Leave | undefined {
+export function attachPayment(
+  request: object,
+  leave: Leave | undefined,
+  identify: Payment['identify'],
+): Leave | undefined {
   const said: { cost?: string; creditsUsed?: bigint } = {}
   const payment: Payment = {
     ...{ free: !leave, payer: leave?.payer, voucher: leave?.voucher, attempt: leave?.attempt },
+    charge: leave?.charge,
+    identify,
     setCost(cost) {
       moneyOf(cost)
       said.cost = String(cost)

@@ -2,6 +2,7 @@ import { hash } from 'node:crypto'
 import type { IncomingHttpHeaders } from 'node:http'
 import type { HeaderValues } from '../../exchange/call.js'
 import { InputError, Problem } from '../../values/problem.js'
+import { networkOf } from '../http/client-address.js'
 import { Cors } from '../http/cors.js'
 import { receiptHeaderNames } from '../http/receipt-headers.js'
 import type { Leave, Outlet, Whole } from '../outlet/outlet.js'
@@ -13,12 +14,15 @@ import { bodyOf, bytesOf, isConfirmed } from './body.js'
 import { forwardToExchange, isBuyerRoute } from './buyer-routes.js'
 import type { Body, PaywallOptions, Terms } from './options.js'
 import { attachPayment, isPaid } from './payment.js'
+import { RateLimit } from './rate-limit.js'
 
 /** What to send in place of the handler's answer, or leave to run it. A free request needs none. */
 type Entry = { readonly answer: Whole } | { readonly leave: Leave | undefined }
 
 /** Only the paywall may say these to a handler. */
 const forged = /^(x.)?scrip[-_.]/
+
+const credentials = ['authorization', 'payment-signature', 'x-payment', 'x-payment-proof']
 
 /** Spelled out, since a page that sends cookies does not understand the wildcard. */
 const exposed = [
@@ -32,6 +36,7 @@ export class Paywall<Subject extends object> {
   readonly #outlet: Outlet
   readonly #arrivals: Arrivals<Subject>
   readonly #cors: Cors
+  readonly #rates = new RateLimit()
 
   constructor(options: PaywallOptions<Subject>) {
     const { exchange, service, cors = [] } = options
@@ -71,7 +76,7 @@ export class Paywall<Subject extends object> {
     if (payer) arrival.setHeader('scrip-payer', payer)
     if (voucher) arrival.setHeader('scrip-voucher', voucher)
     if (attempt) arrival.setHeader('idempotency-key', attempt)
-    return { leave: attachPayment(subject, entry.leave) }
+    return { leave: attachPayment(subject, entry.leave, () => this.#identify(arrival, headers)) }
   }
 
   /** Yields what answers the exchange's routes for buyers. That yields nothing for any other request. */
@@ -93,15 +98,28 @@ export class Paywall<Subject extends object> {
     return { ...headers, 'access-control-expose-headers': [answer.exposed || [], exposed].flat(2).join(', ') }
   }
 
+  async #identify(arrival: Arrival<Subject>, headers: IncomingHttpHeaders) {
+    if (!this.#outlet.identify) throw new InputError('identify: give paywall an exchange in this process.')
+    const order = { method: arrival.method, headers, bodySha256: hash('sha256', '', 'hex') }
+    return this.#outlet.identify({ ...order, ...this.#arrivals.place(arrival) })
+  }
+
   async #sell(terms: Terms<Subject>, arrival: Arrival<Subject>, headers: IncomingHttpHeaders): Promise<Entry> {
     const { service, bodyLimit = 1024 * 1024 } = this.#options
     const { method, subject, copy = () => subject } = arrival
     const { url, client } = this.#arrivals.place(arrival)
     const content = terms.digest ? await arrival.parsed() : await arrival.read(terms.bodyLimit ?? bodyLimit)
     const body = bodyOf(content, headers)
+    const quoting = terms.confirm && !isConfirmed(url, body)
+    const most = typeof terms.perMinute === 'function' ? await terms.perMinute(copy(), body) : terms.perMinute
+    if (most !== undefined) {
+      // One purchase takes up to three requests, and should count once.
+      const step = quoting ? 'quote' : credentials.some((name) => headers[name]) ? 'paying' : 'asking'
+      this.#rates.count(`${step} ${networkOf(client)} ${terms.path ?? (await arrival.pattern())}`, most)
+    }
     const bill = await billOf(terms, copy, body)
     const total = totalOf(bill)
-    if (terms.confirm && !isConfirmed(url, body)) {
+    if (quoting) {
       const quote = quoteOf(bill)
       const json = JSON.stringify({ ...quote, ...(await terms.quote?.(copy(), quote, body)) })
       const type = { 'content-type': 'application/json', 'cache-control': 'no-store' }

@@ -4,15 +4,20 @@ import { Delivery } from '../../exchange/delivery.js'
 import { operator } from '../../exchange/sellers.js'
 import { holdExpired } from '../../ledger/holds.js'
 import { InputError, Problem } from '../../values/problem.js'
+import { identify } from './asker.js'
 import { itemSchema, listItem, orderSchema } from './listing.js'
 import type { Leave, Outlet } from './outlet.js'
+import { chargeOf, Purchases } from './purchases.js'
 import { answerOf, isGone } from './report.js'
 import { Sale, type SaleParts } from './sale.js'
 
 /** The outlet of an exchange in this process. Whoever has it sells as the operator. */
 export function localOutlet(parts: SaleParts): Outlet {
   const { exchange } = parts
+  const purchases = new Purchases(exchange)
   return {
+    identify: async (order) => identify(parts, checked('order', orderSchema, order)),
+    jobs: (options) => purchases.jobs(options),
     async begin(typedItem, typedOrder) {
       const order = checked('order', orderSchema, typedOrder)
       const { listing, request } = await listItem(
@@ -28,7 +33,8 @@ export function localOutlet(parts: SaleParts): Outlet {
         const admission = await begin(exchange, listing, call)
         if (admission instanceof Delivery) return admission
         const kept = admission.earlier?.answer
-        if (kept) return finish(exchange, call, admission, async () => kept)
+        if (kept) return finish(exchange, call, admission, () => purchases.resume(admission, call).then(() => kept))
+        const close = purchases.open(admission, call)
         const { buyer: payer, voucher, attempt } = admission.hold.permit
         let reported = false
         const report: Leave['report'] = async (told) => {
@@ -36,9 +42,11 @@ export function localOutlet(parts: SaleParts): Outlet {
           reported = true
           clearTimeout(forgotten)
           sale.caller.gone = isGone(told)
-          const delivery = await finish(exchange, call, admission, async () => answerOf(told)).catch(async (error) => {
-            throw (await sale.refuse(error)).problem
-          })
+          const delivery = await finish(exchange, call, admission, async () => answerOf(told))
+            .finally(close)
+            .catch(async (error) => {
+              throw (await sale.refuse(error)).problem
+            })
           const stored = await delivery.keep()
           return {
             headers: await sale.headersOf(delivery),
@@ -56,6 +64,7 @@ export function localOutlet(parts: SaleParts): Outlet {
           wholeUpTo: exchange.config.limits.storedAnswerSize,
           payer,
           voucher,
+          charge: chargeOf(admission),
           attempt,
           report,
         }

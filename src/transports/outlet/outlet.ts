@@ -1,4 +1,5 @@
 import type { HeaderValues } from '../../exchange/call.js'
+import type { Asker, JobOptions, Jobs } from '../../exchange/jobs/job.js'
 import type { Problem } from '../../values/problem.js'
 
 /**
@@ -8,6 +9,13 @@ import type { Problem } from '../../values/problem.js'
 export interface Outlet {
   /** Checks the buyer's credentials and holds the cost. It throws only for a fault of the seller's own. */
   begin(item: Item, order: Order): Promise<{ readonly answer: Reply } | Leave>
+  /**
+   * Says who sent an order that has no body, and charges nothing. `challenge` is what they can sign to prove an address.
+   * Only an exchange in this process has it.
+   */
+  identify?(order: Order): Promise<Asker & { readonly challenge: object }>
+  /** Opens a queue of durable jobs, and starts working on it. Only an exchange in this process has it. */
+  jobs?<Data>(options: JobOptions<Data>): Jobs<Data>
 }
 
 /** What is sold. It takes a payment if it has a price, and vouchers if it has credits. */
@@ -64,6 +72,8 @@ export interface Leave {
   readonly wholeUpTo: number
   readonly payer?: string | undefined
   readonly voucher?: string | undefined
+  /** The id that the charge will have, if it is made. Only an exchange in this process says it. */
+  readonly charge?: string | undefined
   /** Present when the buyer sent an idempotency key, and so the answer is to be kept. */
   readonly attempt?: string | undefined
   /**
