@@ -13,6 +13,7 @@ import { localNetwork } from '../../values/network.js'
 import { InputError } from '../../values/problem.js'
 import { print } from '../output.js'
 import { stopRequested } from '../signals.js'
+import { validatorOnDemand } from '../validator/on-demand.js'
 import { makeApiKey } from './api-keys.js'
 import { startDemoApi } from './demo-api.js'
 import { type DevOptions, devConfig, readFlags } from './options.js'
@@ -38,7 +39,10 @@ export async function run(options: DevOptions): Promise<void> {
     const contracts = await deployContracts({ rpcUrl: chain.url, key: signer.key })
     const [database, documents] = [join(folder, 'scrip.db'), join(folder, 'documents')]
     const place = { rpcUrl: chain.url, database, documents, contracts, payTo: seller.address }
-    const config = withTestWallet(await devConfig(flags, place, demo?.url), { key: buyer.key, rpcUrl: chain.url })
+    const typed = await devConfig(flags, place, demo?.url)
+    // The validator's buyers may pay by a plain transfer. A config file keeps its own word.
+    const rails = { ...typed.rails, transfer: flags.file === undefined || typed.rails.transfer }
+    const config = withTestWallet({ ...typed, rails }, { key: buyer.key, rpcUrl: chain.url })
     const funds = fundsFor(config)
     for (const { address } of [buyer, tourist]) await chain.fund(address, funds - startingFunds)
     const adminToken = process.env.SCRIP_ADMIN_TOKEN?.trim() || randomBytes(32).toString('hex')
@@ -48,7 +52,10 @@ export async function run(options: DevOptions): Promise<void> {
       SCRIP_SIGNER_KEY: signer.key,
       SCRIP_SECRET: randomBytes(32).toString('hex'),
     }
-    const { url, close } = await serve(config, { env, log: createLog(env, 'warn') }).catch((error) => {
+    const log = createLog(env, 'warn')
+    const validator = validatorOnDemand(config, { env, log })
+    undo.push(validator.close)
+    const { url, close } = await serve(config, { env, log, app: validator.app }).catch((error) => {
       if (error.cause?.code !== 'EADDRINUSE') throw error
       throw new InputError(`Port ${flags.port} is in use. Stop what listens there, or choose another with --port.`)
     })
