@@ -13,12 +13,15 @@ import { Link } from '../transports/mcp/link.js'
 import { PriceList } from '../transports/mcp/price-list.js'
 import type { Quote, Shelf, Ware } from '../transports/mcp/shelf.js'
 import { type Ask, codes, failure, type Json, type Outcome } from '../transports/mcp/wire.js'
+import { quoteOf, totalOf } from '../transports/middleware/bill.js'
 import { type CreditsFunction, quoteCredits } from './mcp-credits.js'
 
 /** One call of a `register` function, with its terms checked. */
 export interface Registration extends Pick<Ware, 'kind' | 'name' | 'description' | 'price' | 'timeout'> {
   readonly credits: bigint | 'plan' | CreditsFunction | undefined
   readonly maxCredits: bigint | undefined
+  readonly quantity?: ((args: Json) => number | Promise<number>) | undefined
+  readonly confirm?: boolean | undefined
   /** A resource's own name, and its template if it came as an object. */
   readonly resource?: { readonly name: string; readonly template: ResourceTemplate | undefined }
   readonly config: object
@@ -43,14 +46,21 @@ export class OwnShelf implements Shelf {
   }
 
   add(registration: Registration): void {
-    const { kind, name, description, price, timeout, credits, maxCredits } = registration
+    const { kind, name, description, price, timeout, credits, maxCredits, quantity, confirm } = registration
     const read = this.#register(registration)
     const varies = typeof credits === 'function'
     // Priced by the arguments as the handler will get them, with their defaults and coercions.
     const quote = async (ask: Ask): Promise<Quote | Outcome> => {
       const given = await read(ask)
       if (!('args' in given)) return given
-      return varies ? quoteCredits(name, credits, given.args, maxCredits) : { credits }
+      if (varies) return quoteCredits(name, credits, given.args, maxCredits)
+      if (!quantity && !confirm) return { credits }
+      const free = price === undefined && credits === undefined
+      const bill = { price: free ? 'free' : price, credits, quantity: (await quantity?.(given.args)) ?? 1 }
+      if (confirm && given.args.confirmed !== true) {
+        return { result: { content: [{ type: 'text', text: JSON.stringify(quoteOf(bill)) }] } }
+      }
+      return { price: undefined, credits: undefined, ...totalOf(bill) }
     }
     this.wares.add({ kind, name, description, price, timeout, credits: varies ? 'plan' : credits, varies, quote })
   }

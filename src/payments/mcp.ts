@@ -33,6 +33,10 @@ export interface McpTerms<Args = Json> {
   readonly maxCredits?: bigint | number
   /** For a buyer who pays by the call, as in `scrip.yaml`: `$0.002`, a list, a range, or `free`. */
   readonly price?: Item['price']
+  /** How many items a call has. It multiplies the price and the credits, and 0 is free. */
+  readonly quantity?: (args: Args) => number | Promise<number>
+  /** A tool answers with a free quote, and runs nothing, until its argument `confirmed` is true. */
+  readonly confirm?: boolean
   /** How long the handler may take, in milliseconds. By default, 30 seconds. */
   readonly timeout?: number
 }
@@ -180,11 +184,17 @@ export function createMcp(connection: McpConnection): Mcp {
   }
 }
 
-function checked(name: string, { credits, maxCredits, price, timeout }: McpTerms) {
+function checked(name: string, { credits, maxCredits, price, timeout, quantity, confirm }: McpTerms) {
+  if ((quantity || confirm) && typeof credits === 'function') {
+    throw new InputError(
+      `${name} has a credits function, so it takes no quantity or confirm. Give credits for each item.`,
+    )
+  }
+  const rest = { timeout, quantity, confirm }
   const most = maxCredits === undefined ? undefined : wholeCredits(`The maxCredits of ${name} is`, maxCredits)
   if (price === 'free') {
     if (credits !== undefined) throw new InputError(`${name} is free, so it takes no credits. Remove one of the two.`)
-    return { credits, maxCredits: most, price: undefined, timeout }
+    return { credits, maxCredits: most, price: undefined, ...rest }
   }
   for (const amount of typeof price === 'object' ? Object.values(price) : [price]) {
     try {
@@ -197,5 +207,5 @@ function checked(name: string, { credits, maxCredits, price, timeout }: McpTerms
     typeof credits === 'function' || credits === undefined
       ? credits
       : wholeCredits(`The credits of ${name} are`, credits)
-  return { credits: fixed ?? (price === undefined ? ('plan' as const) : undefined), maxCredits: most, price, timeout }
+  return { credits: fixed ?? (price === undefined ? ('plan' as const) : undefined), maxCredits: most, price, ...rest }
 }

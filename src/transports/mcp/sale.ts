@@ -58,7 +58,7 @@ export class McpSale {
     const quote = (await this.#ware.quote?.(this.#ask)) ?? { credits: this.#ware.credits }
     if (!('credits' in quote)) return quote
     try {
-      if (isFree(this.#ware)) return await this.#give()
+      if (isFree({ ...this.#ware, ...quote })) return await this.#give()
       const begun = await this.#begin(quote, this.#customer.headers)
       if (!('answer' in begun)) return await this.#sell(begun, quote)
       const { problem, headers, body } = begun.answer
@@ -71,9 +71,9 @@ export class McpSale {
     }
   }
 
-  #begin({ credits }: Quote, headers: Order['headers']) {
+  #begin(quote: Quote, headers: Order['headers']) {
     const { outlet, service, plan, name: server } = this.#stand
-    const { kind, name, description, price, timeout } = this.#ware
+    const { kind, name, description, price, credits, timeout } = { ...this.#ware, ...quote }
     const item = { service, plan, method: bookNames[kind], path: name, description, price, credits, timeout }
     return outlet.begin(item, {
       method: 'POST',

@@ -17,6 +17,8 @@ export interface Ware extends Pick<Item, 'description' | 'price' | 'credits' | '
 
 export interface Quote {
   readonly credits: Item['credits']
+  /** When present, even as nothing, it replaces the ware's. */
+  readonly price?: Item['price']
   /** What a result costs, when the hold is only its maximum. */
   creditsOf?(result: Result): Promise<bigint>
 }
