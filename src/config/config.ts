@@ -124,6 +124,8 @@ export interface ServiceConfig {
   readonly timeout: number
   /** The longest silence inside an answer that has begun. */
   readonly idleTimeout: number
+  /** False lets its pages act as the exchange's origin. */
+  readonly sandbox?: boolean | undefined
   readonly routes: readonly RouteConfig[]
   /** Present for an MCP server, which has no routes. */
   readonly mcp?: McpConfig | undefined

@@ -133,6 +133,9 @@ export const serviceSchema = section(
       ),
     headers: headers.describe('Added to every upstream request.'),
     timeout: timeout.prefault('30s').describe('How long the upstream has to begin its answer.'),
+    sandbox: flag
+      .optional()
+      .describe("false lets this service's pages act as the exchange's origin. The default is true."),
     idleTimeout: timeout.prefault('5m').describe('The longest silence inside an answer that has begun.'),
     routes: someOf(routeKey, routeSchema, 'list what is sold under routes, such as GET /forecast/:city: $0.001')
       .optional()
