@@ -509,7 +509,7 @@ describe('pipelined requests', () => {
 
 describe('headers', () => {
   const forged = [
-    ...['scrip-payer', 'Scrip_Payer', 'scrip.payer', 'x-scrip-payer', 'scrip-voucher', 'scrip-anything', 'x-payment'],
+    ...['scrip-payer', 'Scrip_Payer', 'scrip.payer', 'x-scrip-payer', 'scrip-voucher', 'scrip-anything'],
     ...['x-forwarded-for', 'X_Forwarded_Host', 'x-forwarded-proto', 'x-forwarded-prefix', 'forwarded', 'x-real-ip'],
     ...['x-http-method-override', 'x-original-url', 'x-rewrite-url', 'proxy-authorization', 'te', 'x-this-hop'],
   ]
@@ -519,7 +519,8 @@ describe('headers', () => {
   }
 
   test('the upstream learns the verified payer, and sees no credential and nothing forged', async () => {
-    const { headers: payment } = await signPayment(buyer.account, { to: exchange.payTo })
+    const { headers: signed } = await signPayment(buyer.account, { to: exchange.payTo })
+    const payment = { ...signed, 'x-payment': 'unread' }
     const sent = { ...forgeries, cookie: 'a=1', 'x-trace': 'kept' }
     for (const [path, credential] of [['/paid/a'], ['/paid/a', payment], ['/free/a', payment]] as const) {
       await send(`GET ${path}`, { ...sent, ...credential })

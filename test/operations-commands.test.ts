@@ -209,8 +209,8 @@ describe('the settings', () => {
     const property = fc.asyncProperty(fc.shuffledSubarray(lines), async (chosen) => {
       const text = `${minimal}${chosen.join('\n')}`
       const file = fileWith(text)
-      const { database, lease, keepAnswers, chains } = parseConfig(text, { file })
-      expect({ ...(await readSettings(file, {})) }).toEqual({ database, lease, keepAnswers, chains })
+      const { database, lease, keepAnswers, chains, solana, cards } = parseConfig(text, { file })
+      expect({ ...(await readSettings(file, {})) }).toEqual({ database, lease, keepAnswers, chains, solana, cards })
     })
     await fc.assert(property, { seed: 1, numRuns: 25 })
   })

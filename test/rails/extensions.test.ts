@@ -122,7 +122,7 @@ describe('sign-in-with-x', () => {
     await expectRefusal(send(await proofFor(payer, url, { nonce: 'ab'.repeat(16) })), 'invalid_siwx_nonce')
     await expectRefusal(send({ ...proof, issuedAt: later }), 'invalid_siwx_nonce')
     await expectRefusal(send({ ...proof, issuedAt: 'now' }), 'invalid_siwx_issued_at')
-    await expectRefusal(send(proof, url, 'DELETE'), 'invalid_siwx_nonce')
+    await expectRefusal(send(proof, url, 'HEAD'), 'invalid_siwx_nonce')
     await expectRefusal(send(proof, `${exchange.url}/paid/a`), 'invalid_siwx_not_offered')
     await expectRefusal(fetch(url, { headers: { 'sign-in-with-x': '?' } }), 'invalid_siwx_payload')
     expect((await challengeOf(`${exchange.url}/paid/a`)).extensions).not.toHaveProperty('sign-in-with-x')
