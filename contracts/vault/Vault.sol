@@ -34,6 +34,7 @@ contract Vault is VaultPayments, Multicall {
     error NotPermitted(address account, address adapter, uint256 permission);
     error ForeignModule(address module);
     error TooLittleReceived(uint256 got, uint256 atLeast);
+    error InsufficientBalance(address token, uint256 amount, uint256 held);
     error ShareholdersFunds();
 
     /// With no `firstPayees`, anyone may be paid.
@@ -131,7 +132,7 @@ contract Vault is VaultPayments, Multicall {
             _requireAvailable(amount);
         } else {
             uint256 held = _balance(token);
-            require(amount <= held, InsufficientFunds(amount, held));
+            require(amount <= held, InsufficientBalance(token, amount, held));
         }
         IERC20(token).safeTransfer(to, amount);
     }

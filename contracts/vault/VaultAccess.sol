@@ -40,8 +40,9 @@ abstract contract VaultAccess is VaultAssets {
         for (uint256 i = 0; i < firstPayees.length; ++i) _payees.add(firstPayees[i]);
     }
 
+    /// While anyone may be paid, adding a payee widens nothing.
     function setPayee(address payee, bool allowed) external {
-        if (!_decide(Topic.Payee, payee, allowed)) return;
+        if (!_decide(Topic.Payee, payee, allowed && !anyPayee)) return;
         if (allowed) _payees.add(payee);
         else _payees.remove(payee);
     }

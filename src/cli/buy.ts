@@ -10,6 +10,7 @@ export function register(program: Command): void {
     .option('--max <amount>', "the most to pay (default: the catalogue's price)")
     .option('--network <id>', 'pay only on this network, such as eip155:8453')
     .option('--holder <address>', 'buy it for someone else, who makes their own key')
+    .option('--vault <address>', 'pay from this vault, as its delegate')
     .option('--on-chain', 'accept it in the registry, through SCRIP_RPC_URL, even if it could be bought with no gas')
     .option('--token <address>', 'on chain, the token other than USDC to pay in, or native')
     .option('--max-units <count>', 'the most to pay in that token, in its smallest unit')

@@ -5,6 +5,7 @@ export function register(program: Command): void {
   withRequest(program.command('call'))
     .description('call an API with a stored voucher or an open channel, or pay for the call')
     .option('--key <key>', "use this voucher's key alone, and never pay")
+    .option('--vault <address>', 'pay from this vault, as its delegate')
     .option('--json', 'print the status, the body and the receipt as one JSON object')
     .action(async (url: string, options: CallOptions) => (await import('./buyer/call.js')).call(url, options))
 }

@@ -1,6 +1,7 @@
 import { type Address, toAddress } from '../values/address.js'
 import type { Network } from '../values/network.js'
 import { InputError } from '../values/problem.js'
+import type { Vault } from '../vault/index.js'
 import { type Account, readAccount, walletRequired } from './account.js'
 import { type ListedAsset, payableAssets } from './assets.js'
 import { discard } from './body.js'
@@ -27,6 +28,8 @@ export interface BuyerOptions extends LineOptions {
   /** The wallet's private key, with or without `0x`. Give this or `account`. */
   readonly key?: string | undefined
   readonly account?: Account | undefined
+  /** Pays in place of the wallet, which must be its delegate, and still holds the vouchers. No channel is used. */
+  readonly vault?: Pick<Vault, 'network' | 'baseAsset' | 'payer'> | undefined
   /** The most that one call may cost. The default is $1. */
   readonly maxPerCall?: Amount | undefined
   /** The most that this buyer will ever sign for. The default is no limit. */
@@ -74,17 +77,21 @@ export function createBuyer(options: BuyerOptions = {}): Buyer {
     options.budget === undefined ? undefined : readDollars('budget', options.budget),
     node && (() => viewChain(node, line.fetch)),
   )
-  const assets = payableAssets(options.assets, options.networks)
-  const wallet = new Wallet(line, account, assets, budget)
+  const { vault } = options
+  const assets = payableAssets(options.assets, options.networks).filter(
+    ({ network, address }) => !vault || (network === vault.network && address === vault.baseAsset.address),
+  )
+  const wallet = new Wallet(line, vault?.payer ?? account, assets, budget)
   const onChain = new OnChainWallet({ line, account, node, assets, networks: options.networks, budget })
   const store = options.vouchers ?? vouchersInMemory()
   const held = address && new HeldVouchers(line, store, address)
   const prepaid = new Prepaid(budget)
-  const tabs =
-    account && options.channels && new ChannelCalls({ line, account, store: options.channels, prepaid, assets, cap })
+  const channelStore = vault ? undefined : options.channels
+  const tabs = account && channelStore && new ChannelCalls({ line, account, store: channelStore, prepaid, assets, cap })
 
   function readyTabs(): ChannelCalls {
     if (tabs) return tabs
+    if (vault) throw new InputError('a vault cannot fund a channel, since no limit would cover it: leave out the vault')
     if (!account) throw walletRequired('A channel belongs to a wallet')
     throw new InputError('a channel must outlast the process: give the buyer channels, such as channelFiles()')
   }
@@ -121,7 +128,7 @@ export function createBuyer(options: BuyerOptions = {}): Buyer {
       return budget.remaining
     },
     reconcile: () => budget.reconcile(),
-    ...holdings({ line, account, wallet, onChain, store, cap }),
+    ...holdings({ line, account, wallet, onChain, store, cap, fromVault: vault !== undefined }),
   }
 }
 
@@ -130,6 +137,7 @@ function rejectUnknown(options: BuyerOptions): void {
   const known = [
     'key',
     'account',
+    'vault',
     'maxPerCall',
     'budget',
     'networks',

@@ -35,7 +35,7 @@ const reorgMargin = 30n
 
 /** Signs for `price`, good for `lifetime` seconds. One to receive can be submitted only by its payee. */
 export async function authorize(
-  account: Account,
+  account: Pick<Account, 'address' | 'signTypedData'>,
   asset: PayableAsset,
   price: Price,
   lifetime: number,

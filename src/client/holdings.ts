@@ -70,6 +70,8 @@ export function holdings(buyer: {
   onChain: OnChainWallet
   store: VoucherStore
   cap: bigint
+  /** Whether `wallet` pays with a vault's funds, and not the account's. */
+  fromVault: boolean
 }): Holdings {
   const { line, account, wallet, onChain, store } = buyer
 
@@ -111,10 +113,15 @@ export function holdings(buyer: {
   }
 
   /** The exchange knows a voucher that was accepted on chain only once its block is confirmed. */
-  async function collect(origin: string | URL, id: string, signal: AbortSignal | undefined): Promise<Purchase> {
+  async function collect(
+    origin: string | URL,
+    id: string,
+    signal: AbortSignal | undefined,
+    label: string,
+  ): Promise<Purchase> {
     for (let waited = 0, wait = 200; ; waited += wait, wait = Math.min(4000, wait * 1.5)) {
       try {
-        return await recover(origin, id, { signal }, 'accepted on chain')
+        return await recover(origin, id, { signal }, label)
       } catch (error) {
         if (!(error instanceof Problem) || error.code === 'key_not_stored') throw error
         if (error.code !== 'voucher_not_found' || waited > longestImport) {
@@ -138,6 +145,17 @@ export function holdings(buyer: {
 
     let response = options.onChain ? undefined : await callAsHolder(line, call, account)
     if (response && (await problemOf(response))?.code !== 'offer_on_chain_only') {
+      // A vault signs no proof, so a voucher of its own could never be recovered. The delegate is named instead.
+      const forDelegate = buyer.fromVault && holder === payer && response.status === 402
+      if (forDelegate) {
+        discard(response)
+        call.url.searchParams.set('holder', holder)
+        response = await callAsHolder(line, call, account)
+        if ((await problemOf(response))?.code === 'holder_not_allowed') {
+          discard(response)
+          throw new Problem(402, 'no_payable_price', 'A trial goes to whoever pays for it. Buy it from a wallet.')
+        }
+      }
       const demand = await demandOf(call, response)
       if (demand) {
         discard(response)
@@ -145,11 +163,16 @@ export function holdings(buyer: {
       }
       const { voucher, key } = await documentOf(call, response, purchase)
       if (holder !== payer) return { voucher, key: null, receipt: receiptOf(response) }
+      if (forDelegate) return { ...(await collect(origin, voucher.id, signal, 'bought')), receipt: receiptOf(response) }
       if (key === null) throw unexpected(call, 'answered with a wrong key')
       return { ...(await keep(voucher, key)), receipt: receiptOf(response) }
     }
 
     discard(response)
+    if (buyer.fromVault) {
+      const detail = 'A vault pays only by x402 or MPP, and not on chain. Buy this from a wallet.'
+      throw new Problem(402, 'no_payable_price', detail)
+    }
     const offer = (await offers(origin, { signal })).find(({ id }) => id === offerId)?.onChain
     if (!offer) {
       const detail = `The exchange sells no offer ${JSON.stringify(offerId)} on chain. Look at onChain in its offers.`
@@ -163,7 +186,9 @@ export function holdings(buyer: {
       idempotencyKey: call.idempotencyKey,
     })
     return {
-      ...(holder === payer ? await collect(origin, id, signal) : { voucher: { id, holder }, key: null }),
+      ...(holder === payer
+        ? await collect(origin, id, signal, 'accepted on chain')
+        : { voucher: { id, holder }, key: null }),
       minted,
     }
   }

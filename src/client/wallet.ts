@@ -49,7 +49,7 @@ export class Wallet {
 
   constructor(
     private readonly line: Line,
-    private readonly account: Account | undefined,
+    private readonly account: Pick<Account, 'address' | 'signTypedData'> | undefined,
     private readonly assets: readonly PayableAsset[],
     private readonly budget: Budget,
   ) {}

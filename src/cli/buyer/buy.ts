@@ -7,8 +7,8 @@ import { formatMoney } from '../../values/money.js'
 import type { Network } from '../../values/network.js'
 import { InputError, Problem } from '../../values/problem.js'
 import { print } from '../output.js'
-import { openBuyer, readAmountFlag, readCountFlag, readNetworkFlag, requireWallet } from './environment.js'
-import { describeBalance, describeEnd, describeReceipt, formatCredits, quoted, table } from './text.js'
+import { openBuyer, readAmountFlag, readCountFlag, readNetworkFlag, requireWallet, vaultOf } from './environment.js'
+import { describeBalance, describeEnd, describeReceipt, formatCredits, formatSeconds, quoted, table } from './text.js'
 
 export interface BuyOptions {
   readonly max?: string
@@ -18,6 +18,7 @@ export interface BuyOptions {
   readonly token?: string
   readonly maxUnits?: string
   readonly idempotencyKey?: string
+  readonly vault?: string
   readonly json?: boolean
 }
 
@@ -28,14 +29,15 @@ export async function buy(typed: string, named: string | undefined, options: Buy
   const typedMax = readAmountFlag('--max', options.max)
   const holder = options.holder === undefined ? undefined : readAddress('--holder', options.holder)
   const token = readTokenFlags(options)
-  const buyer = openBuyer({ networks })
+  const vault = id === undefined ? undefined : await vaultOf(options)
+  const buyer = openBuyer({ networks, vault })
   if (id === undefined) {
     const offers = await buyer.offers(origin)
     return print(options, { offers }, describeOffers(origin, offers))
   }
 
   requireWallet('A voucher needs a holder')
-  const max = typedMax ?? listedCost(origin, id, await buyer.offers(origin), networks)
+  const max = typedMax ?? listedCost(origin, id, await buyer.offers(origin), networks ?? (vault && [vault.network]))
   const { onChain, idempotencyKey } = options
   const bought = await buyer
     .accept(origin, id, { max, holder, token, onChain, idempotencyKey })
@@ -119,10 +121,4 @@ function describePrices({ prices, trial, onChain }: Offer): string {
     return `${asset ? formatMoney(price.amount, asset) : `${price.amount} units of ${token}`} on ${price.network}`
   })
   return `${amounts.join(' or ') || 'free'}${trial ? ', once' : ''}${onChain?.only ? ', on chain only' : ''}`
-}
-
-function formatSeconds(seconds: number): string {
-  const units = { d: 86_400, h: 3600, m: 60 }
-  const [name, size] = Object.entries(units).find(([, size]) => seconds % size === 0) ?? ['s', 1]
-  return `${seconds / size}${name}`
 }

@@ -6,7 +6,7 @@ import { openVoucher, type Receipt, receiptOf } from '../../client/index.js'
 import { describeRefusal, readAnswer } from '../../client/refusal.js'
 import { InputError, Problem } from '../../values/problem.js'
 import { print } from '../output.js'
-import { openBuyer, readAmountFlag, readCountFlag, readNetworkFlag } from './environment.js'
+import { openBuyer, readAmountFlag, readCountFlag, readNetworkFlag, vaultOf } from './environment.js'
 import { jsonText, type RequestFlags, readRequest } from './request.js'
 import { describeReceipt } from './text.js'
 
@@ -15,6 +15,7 @@ export interface CallOptions extends RequestFlags {
   readonly budget?: string
   readonly network?: string[]
   readonly key?: string
+  readonly vault?: string
   readonly retries?: string
   readonly json?: boolean
 }
@@ -23,7 +24,10 @@ export async function call(typed: string, options: CallOptions): Promise<void> {
   const url = readUrl(typed)
   const limits = readLimits(options)
   const { key } = options
-  const caller = key === undefined ? openBuyer(limits) : openVoucher(url, key, { retries: limits.retries })
+  if (key !== undefined && options.vault !== undefined) throw new InputError('--key never pays: leave out --vault')
+  const vault = await vaultOf(options)
+  const caller =
+    key === undefined ? openBuyer({ ...limits, vault }) : openVoucher(url, key, { retries: limits.retries })
   const request = await readRequest(options)
   if (key !== undefined && new Headers(request.headers).has('authorization')) {
     throw new InputError('--key is sent as the Authorization header, which -H also sets: give only one')

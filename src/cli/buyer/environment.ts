@@ -12,11 +12,21 @@ export function requireWallet(need: string): Account {
 
 /** The buyer that the environment describes. It may have no wallet. */
 export function openBuyer(options: BuyerOptions = {}): Buyer {
+  const rpcUrl = rpcUrlOf()
+  return createBuyer({ account: walletOf(), vouchers: voucherFiles(), channels: channelFiles(), rpcUrl, ...options })
+}
+
+/** The vault that `--vault` names. Money leaves a vault only when a command says so, so there is no default. */
+export async function vaultOf({ vault }: { readonly vault?: string }): Promise<BuyerOptions['vault']> {
+  return vault === undefined ? undefined : (await import('../vault/environment.js')).chosenVault({ vault })
+}
+
+export function rpcUrlOf(): string | undefined {
   const rpcUrl = process.env.SCRIP_RPC_URL?.trim() || undefined
   if (rpcUrl !== undefined && !/^https?:\/\/[^@/]+(\/|$)/i.test(rpcUrl)) {
     throw new InputError('SCRIP_RPC_URL is not an http or https address with no user name: correct it, or unset it')
   }
-  return createBuyer({ account: walletOf(), vouchers: voucherFiles(), channels: channelFiles(), rpcUrl, ...options })
+  return rpcUrl
 }
 
 export function readAmountFlag(flag: string, typed: string | undefined): bigint | undefined {

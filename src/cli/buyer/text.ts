@@ -51,3 +51,9 @@ export function describeReceipt(receipt: Receipt, signed: bigint): string {
 export function quoted(word: string): string {
   return /^[\w./:-]+$/.test(word) ? word : `'${printable(word).replaceAll("'", "'\\''")}'`
 }
+
+export function formatSeconds(seconds: number): string {
+  const units = { d: 86_400, h: 3600, m: 60 }
+  const [name, size] = Object.entries(units).find(([, size]) => seconds % size === 0) ?? ['s', 1]
+  return `${seconds / size}${name}`
+}
