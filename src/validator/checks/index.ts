@@ -1,3 +1,5 @@
-export { type Checker, checkerOptionsFromEnv, classifyEmail, classifyUrl, createChecker, itemType } from './checker.js'
+export { type Checker, createChecker } from './checker.js'
+export { classifyEmail, classifyUrl, itemType } from './classify.js'
+export { checkerOptionsFromEnv } from './environment.js'
 export type { CheckerOptions } from './options.js'
 export type { Classified, DomainResult, EmailResult, UrlResult } from './results.js'

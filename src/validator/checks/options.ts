@@ -48,7 +48,7 @@ export interface CheckerOptions {
   readonly onLookupFailure?: (failure: { check: 'dns' | 'rdap' | 'whois' | 'smtp'; host: string }) => void
 }
 
-export const defaults = {
+const defaults = {
   dnsblZones: ['zen.spamhaus.org', 'bl.spamcop.net'],
   rdapBootstrapUrl: 'https://data.iana.org/rdap/dns.json',
   whoisServer: 'whois.iana.org',
