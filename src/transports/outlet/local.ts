@@ -33,7 +33,10 @@ export function localOutlet(parts: SaleParts): Outlet {
         const admission = await begin(exchange, listing, call)
         if (admission instanceof Delivery) return admission
         const kept = admission.earlier?.answer
-        if (kept) return finish(exchange, call, admission, () => purchases.resume(admission, call).then(() => kept))
+        if (kept) {
+          await purchases.resume(admission, call)
+          return finish(exchange, call, admission, async () => kept)
+        }
         const close = purchases.open(admission, call)
         const { buyer: payer, voucher, attempt } = admission.hold.permit
         let reported = false

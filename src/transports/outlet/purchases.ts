@@ -35,7 +35,11 @@ export class Purchases {
   /** For a call that buys an earlier try's answer, which may name a job. */
   async resume(admission: Admission, call: Call): Promise<void> {
     const [attempt, charge] = [attemptOf(admission, call), chargeOf(admission)]
-    if (attempt && charge) await moveJob(this.#exchange.ledger.store, attempt, charge)
+    if (!attempt || !charge) return
+    await moveJob(this.#exchange.ledger.store, attempt, charge).catch(async (error) => {
+      await admission.hold.release()
+      throw error
+    })
   }
 
   jobs<Data>(options: JobOptions<Data>): Jobs<Data> {
