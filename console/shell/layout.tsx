@@ -1,15 +1,24 @@
 import type { ComponentChildren } from 'preact'
 import { useRef } from 'preact/hooks'
+import { WalletButton } from '../wallet/wallet-button.js'
 import { href } from './router.js'
 
 const sections = [
   ['', 'Catalogue'],
   ['vouchers', 'My vouchers'],
   ['playground', 'Playground'],
+  ['validator', 'Validator'],
   ['dashboard', 'Dashboard'],
 ] as const
 
-export function Layout({ section, children }: { section: string; children: ComponentChildren }) {
+interface Props {
+  /** Absent on a paid URL's page, which has no navigation. */
+  readonly section?: string
+  readonly validator?: boolean | undefined
+  readonly children: ComponentChildren
+}
+
+export function Layout({ section, validator, children }: Props) {
   const main = useRef<HTMLElement>(null)
   return (
     <>
@@ -20,13 +29,18 @@ export function Layout({ section, children }: { section: string; children: Compo
         <a class="brand" href="/scrip/#/">
           Scrip
         </a>
-        <nav aria-label="Sections">
-          {sections.map(([name, label]) => (
-            <a key={name} href={href([name])} aria-current={name === section ? 'page' : undefined}>
-              {label}
-            </a>
-          ))}
-        </nav>
+        {section !== undefined && (
+          <nav aria-label="Sections">
+            {sections
+              .filter(([name]) => validator || name !== 'validator')
+              .map(([name, label]) => (
+                <a key={name} href={href([name])} aria-current={name === section ? 'page' : undefined}>
+                  {label}
+                </a>
+              ))}
+          </nav>
+        )}
+        <WalletButton />
       </header>
       <main ref={main} tabIndex={-1}>
         {children}

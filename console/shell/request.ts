@@ -5,6 +5,7 @@ interface Options {
   /** Sent as a bearer token. */
   readonly token?: string | undefined
   readonly json?: unknown
+  readonly body?: FormData | undefined
   readonly headers?: Record<string, string>
   readonly signal?: AbortSignal
 }
@@ -18,7 +19,7 @@ export async function request(path: string, { token, json, headers, ...init }: O
       ...(json !== undefined && { 'content-type': 'application/json' }),
       ...headers,
     },
-    body: json === undefined ? undefined : JSON.stringify(json),
+    body: json === undefined ? init.body : JSON.stringify(json),
   }).catch((error) => {
     if (init.signal?.aborted) throw error
     throw new Problem(503, 'unreachable', 'The exchange did not answer. Check your connection, and try again.')

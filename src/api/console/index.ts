@@ -1,5 +1,6 @@
 import type { Api, ApiParts } from '../api.js'
 import { Assets } from './assets.js'
+import { framePage } from './frame.js'
 import { consolePage } from './page.js'
 import { testWalletOf } from './test-wallet.js'
 
@@ -13,6 +14,8 @@ export function consoleRoutes(api: Api, { exchange, counter }: ApiParts): void {
     const { headers, body } = consolePage(await assets.manifest(), { testWallet })
     return new Response(body.toString(), { headers })
   })
+
+  api.get('/frame', framePage)
 
   api.get('/assets/:name', async (context) => {
     const answer = await assets.answer(context.req.param('name'), context.env.request.headers['accept-encoding'])

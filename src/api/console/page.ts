@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto'
 import type { Page } from '../../transports/http/reply.js'
 import type { Manifest } from './assets.js'
 import type { Settings } from './settings.js'
@@ -6,6 +7,7 @@ const assets = '/scrip/assets'
 
 /** The console's one document. Its script draws whichever page the address asks for. */
 export function consolePage({ script, imports, style, icon }: Manifest, settings: Settings): Page {
+  const nonce = randomBytes(16).toString('base64url')
   const html = `<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -14,22 +16,22 @@ export function consolePage({ script, imports, style, icon }: Manifest, settings
 <title>${settings.refusal ? 'Payment required' : 'Scrip'}</title>
 <link rel="icon" href="${assets}/${icon}">
 <link rel="stylesheet" href="${assets}/${style}">
-${imports.map((name) => `<link rel="modulepreload" href="${assets}/${name}">`).join('')}
+${imports.map((name) => `<link rel="modulepreload" nonce="${nonce}" href="${assets}/${name}">`).join('')}
 <script type="application/json" id="settings">${JSON.stringify(settings).replaceAll('<', '\\u003c')}</script>
-<script type="module" src="${assets}/${script}"></script>
+<script type="module" nonce="${nonce}" src="${assets}/${script}"></script>
 <body><noscript>This page needs JavaScript. The catalogue is also at /scrip/v1/offers.</noscript></body>
 </html>
 `
-  return { headers: headersFor(settings), body: Buffer.from(html) }
+  return { headers: headersFor(settings, nonce), body: Buffer.from(html) }
 }
 
-function headersFor({ testWallet }: Settings) {
+function headersFor({ testWallet }: Settings, nonce: string) {
   const policy = [
     "default-src 'none'",
-    "script-src 'self'",
+    // 'self' would take in the scripts of every service.
+    `script-src 'nonce-${nonce}' 'strict-dynamic'`,
     "style-src 'self'",
-    "img-src 'self' data: blob:",
-    'media-src blob:',
+    "img-src 'self' data:",
     `connect-src 'self'${testWallet ? ` ${new URL(testWallet.rpcUrl).origin}` : ''}`,
     "frame-src 'self'",
     "worker-src 'none'",

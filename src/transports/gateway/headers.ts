@@ -21,12 +21,22 @@ const reserved = /^(x-)?scrip-|^x-forwarded-/
 const ownKey = new RegExp(`\\b(${keyPrefix}|${apiKeyPrefix}ey)`)
 const isOwn = (value: string) => ownKey.test(value) || keyInToken(value.slice(value.lastIndexOf(' ') + 1)) !== undefined
 
+/**
+ * A service's pages come from the console's origin. In a sandbox they have none, and so cannot reach its windows or
+ * storage. It goes on every answer, since a 304 could otherwise replace the policy of a page that a browser has kept.
+ */
+const sandbox = 'sandbox allow-scripts allow-forms allow-popups allow-modals allow-downloads'
+
+/** With these, a service's page could share a window with the console, or put a service worker over it. */
+const originWide = ['cross-origin-opener-policy', 'service-worker-allowed']
+
 /** What crosses the gateway, in each direction, for one service. */
 export class HeaderRules {
   readonly #service: ServiceConfig
   readonly #notUp: ReadonlySet<string>
   readonly #notDown: ReadonlySet<string>
   readonly #base: string
+  readonly #sandboxed: boolean
   /** The rails' own schemes of authentication. */
   readonly #schemes: readonly RegExp[]
 
@@ -34,8 +44,14 @@ export class HeaderRules {
     const configured = Object.keys(service.headers).map(dashed)
     this.#service = service
     this.#notUp = new Set([...hopByHop, ...untrusted, ...configured, ...rails.flatMap((rail) => rail.requestHeaders)])
-    this.#notDown = new Set([...hopByHop, 'idempotent-replayed', ...rails.flatMap((rail) => rail.responseHeaders)])
+    this.#notDown = new Set([
+      ...hopByHop,
+      ...originWide,
+      'idempotent-replayed',
+      ...rails.flatMap((rail) => rail.responseHeaders),
+    ])
     this.#schemes = rails.flatMap(({ authScheme }) => (authScheme ? new RegExp(`(^|,)\\s*${authScheme}\\s`, 'i') : []))
+    this.#sandboxed = service.sandbox !== false
     this.#base = service.upstream.pathname.replace(/\/$/, '')
   }
 
@@ -71,7 +87,18 @@ export class HeaderRules {
       if (!ours && !this.#notDown.has(name) && !named?.includes(name)) headers[name] = incoming[name] as string
     }
     if (typeof headers.location === 'string') headers.location = this.#publicLocation(headers.location)
+    this.#confine(headers)
     return headers
+  }
+
+  #confine(headers: HeaderValues): void {
+    const own = headers['content-security-policy']
+    // A browser enforces each of several policies.
+    if (this.#sandboxed) headers['content-security-policy'] = own ? [sandbox, own].flat() : sandbox
+    if (!/script/i.test(String(headers['content-type']))) return
+    // A worker's widest scope is otherwise its script's folder, and the root holds the console.
+    const { mount } = this.#service
+    headers['service-worker-allowed'] = this.#sandboxed || mount === '/' ? '/scrip/no-workers/' : `${mount}/`
   }
 
   #isRails(value: string): boolean {

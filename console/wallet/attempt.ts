@@ -1,0 +1,32 @@
+import { useState } from 'preact/hooks'
+import type { Account, Buyer } from '../../src/client/index.js'
+import { Problem } from '../../src/values/problem.js'
+import type { Price } from './prices.js'
+
+/**
+ * One purchase, however often its button is pressed. The buyer and the idempotency key stay the same, so that after
+ * a lost answer the first payment is sent again, and no second one is signed.
+ */
+class Attempt {
+  readonly key = Array.from(crypto.getRandomValues(new Uint32Array(5)), (part) => part.toString(36)).join('-')
+  readonly #buyers = new Map<string, Buyer>()
+
+  /** It pays no more than the price that was shown, and on no other network. */
+  async buyer(account: Account, price: Price | undefined): Promise<Buyer> {
+    const { createBuyer } = await import('./buying.js')
+    const name = `${account.address}/${price?.network}`
+    const limits = { maxPerCall: BigInt(price?.amount ?? 0), networks: price && [price.network] }
+    const buyer = this.#buyers.get(name) ?? createBuyer({ account, ...limits })
+    this.#buyers.set(name, buyer)
+    return buyer
+  }
+}
+
+export function useAttempt(): Attempt {
+  return useState(() => new Attempt())[0]
+}
+
+/** Whether the purchase may have been charged, so that only the same payment may be tried again. */
+export function isInDoubt(error: unknown): boolean {
+  return error instanceof Problem && error.code === 'outcome_unknown'
+}

@@ -1,0 +1,101 @@
+import { useState } from 'preact/hooks'
+import type { Account } from '../../src/client/index.js'
+import { problemIn } from '../shell/request.js'
+import { useAction } from '../ui/async.js'
+import { Button } from '../ui/button.js'
+import { Field, Form, Select } from '../ui/field.js'
+import { short } from '../ui/format.js'
+import { Failure, Notice } from '../ui/states.js'
+import { isInDoubt, useAttempt } from './attempt.js'
+import { isPayable, networkName, type Price, priceText } from './prices.js'
+import { usePurse } from './purse.js'
+
+/** What a 402 says that a call takes. */
+export interface Demand {
+  readonly detail: string
+  readonly prices?: readonly Price[]
+  /** The ids of the offers whose vouchers cover it. */
+  readonly offers?: readonly string[]
+}
+
+export interface Signature {
+  readonly signed: unknown
+  readonly signature: string
+}
+
+interface Props {
+  readonly demand: Demand
+  readonly url: string
+  readonly init?: RequestInit
+  onSigned?(signature: Signature): void
+  /** The service's answer, whatever its status. The exchange's own refusals are shown here. */
+  onAnswer(response: Response, key: string | undefined): unknown
+}
+
+/** Pays for one call, from the wallet or with a voucher's key. Give it a new `key` for another call. */
+export function PayForm({ demand, url, init, onSigned, onAnswer }: Props) {
+  const purse = usePurse()
+  const attempt = useAttempt()
+  const [chosen, setChosen] = useState<string>()
+  const [typed, setTyped] = useState('')
+  const prices = demand.prices?.filter(isPayable) ?? []
+  const keys = purse.keys.filter(({ offer }) => demand.offers?.includes(offer))
+  const options: [string, string][] = [
+    ...keys.map((held): [string, string] => [held.voucher, `Voucher ${short(held.offer)} (${short(held.voucher)})`]),
+    ...prices.map((price): [string, string] => [price.network, `Wallet, USDC on ${networkName(price.network)}`]),
+    ['typed', "A voucher's key"],
+  ]
+  const choice = options.find(([value]) => value === chosen)?.[0] ?? options[0]?.[0] ?? 'typed'
+  const price = prices.find(({ network }) => network === choice)
+
+  const pay = useAction(async () => {
+    setChosen(choice)
+    const { openVoucher } = await import('./buying.js')
+    const key = price ? undefined : (keys.find(({ voucher }) => voucher === choice)?.key ?? typed.trim())
+    const wallet = price && (await purse.connect())
+    if (price && !wallet) return
+    const payer = wallet ? await attempt.buyer(watched(wallet, onSigned), price) : openVoucher(url, key ?? '')
+    const headers = new Headers(init?.headers)
+    headers.set('idempotency-key', attempt.key)
+    const response = await payer.fetch(url, { ...init, headers })
+    const refused = response.headers.get('content-type') === 'application/problem+json' && !response.ok
+    if (refused && !response.headers.has('scrip-released')) throw await problemIn(response)
+    await onAnswer(response, key)
+  })
+  const inDoubt = isInDoubt(pay.error)
+
+  return (
+    <Form onSubmit={pay.run}>
+      {!inDoubt && <Select label="Pay with" value={choice} options={options} onChange={setChosen} />}
+      {!inDoubt && choice === 'typed' && (
+        <Field label="Key" type="password" placeholder="scrip_…" required value={typed} onChange={setTyped} />
+      )}
+      {inDoubt ? <InDoubt /> : <Failure error={pay.error} />}
+      <div class="row">
+        <Button kind="primary" type="submit" busy={pay.busy}>
+          {inDoubt ? 'Ask again' : price ? `Pay ${priceText(price).replace('Up', 'up')}` : 'Use the voucher'}
+        </Button>
+      </div>
+    </Form>
+  )
+}
+
+export function InDoubt() {
+  return (
+    <Notice tone="warn">
+      The answer was lost, and you may have been charged. Stay on this page and ask again: that cannot charge you twice.
+    </Notice>
+  )
+}
+
+function watched(account: Account, onSigned: Props['onSigned']): Account {
+  return {
+    ...account,
+    async signTypedData(definition) {
+      const signature = await account.signTypedData(definition)
+      const { domain, primaryType, message } = definition
+      onSigned?.({ signed: { domain, primaryType, message }, signature })
+      return signature
+    },
+  }
+}
