@@ -11,8 +11,12 @@ type Detailed = {
 
 export type Cell = string | Detailed
 
-/** Rows in batches, read anew on each call. */
-export type Grid = () => AsyncGenerator<Cell[][]>
+export type Sheet = {
+  /** A text file's one sheet has none. */
+  name?: string
+  /** Rows in batches, read anew on each call. A run of empty rows may come as one. */
+  rows(): AsyncGenerator<Cell[][]>
+}
 
 export function textOf(cell: Cell | undefined): string {
   return typeof cell === 'object' ? cell.text : (cell ?? '')
@@ -20,4 +24,19 @@ export function textOf(cell: Cell | undefined): string {
 
 export function isBlank(cell: Cell | undefined): boolean {
   return typeof cell === 'object' ? !cell.link && !cell.text.trim() : !cell?.trim()
+}
+
+/** Drops the blank cells at the row's end, in place, so that an empty row has none. */
+export function trimRow(row: Cell[]): Cell[] {
+  while (row.length > 0 && isBlank(row[row.length - 1])) row.pop()
+  return row
+}
+
+export function withLink(cell: Cell, link: string | undefined): Cell {
+  if (!link) return cell
+  return typeof cell === 'string' ? { text: cell, link } : { ...cell, link }
+}
+
+export function columnName(index: number): string {
+  return `column_${index + 1}`
 }

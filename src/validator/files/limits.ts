@@ -1,3 +1,5 @@
+import { Problem } from '../../index.js'
+
 const MB = 1024 * 1024
 
 export const FILE_LIMITS = Object.freeze({
@@ -17,6 +19,27 @@ export const FILE_LIMITS = Object.freeze({
   hyperlinks: 250_000,
   /** An XLS cannot be streamed, so it is held whole. */
   xlsBytes: 20 * MB,
+  xlsMemoryBytes: 512 * MB,
+  xlsMilliseconds: 20_000,
 })
 
 export type FileLimits = Record<keyof typeof FILE_LIMITS, number>
+
+const WORDS = {
+  bytes: 'bytes',
+  rows: 'rows',
+  columns: 'columns',
+  cellCharacters: 'characters in one cell',
+  rowCharacters: 'characters in one row',
+  cells: 'cells',
+  unpackedBytes: 'bytes once unpacked',
+  sharedStrings: 'shared strings',
+  sharedStringBytes: 'bytes of shared strings',
+  hyperlinks: 'hyperlinks',
+  xlsBytes: 'bytes, the limit for XLS',
+}
+
+export function pastLimit(limits: FileLimits, limit: keyof typeof WORDS, remedy = 'Split it or cut it down.'): Problem {
+  const detail = `The file has more than ${limits[limit].toLocaleString('en-US')} ${WORDS[limit]}. ${remedy}`
+  return new Problem(413, 'file_too_large', detail, { limit, maximum: limits[limit] })
+}
