@@ -17,7 +17,7 @@ const LINK = /^(?:https?:\/\/|mailto:)[^\s\p{Cc}]{1,2000}$/iu
 const FIRST_CUSTOM_FORMAT = 164
 /** Text that is the same as a number and as Excel shows it. `007`, `1.50` and twelve digits are not. */
 const SHORT_NUMBER = /^(?=.{1,11}$)(?!-0$)-?(?:0|[1-9]\d*)(?:\.\d*[1-9])?$/
-const SPECIAL = /[&<>"\ufffe\uffff\p{Cc}\p{Cs}]|_(?=x[\da-fA-F]{4}_)/gu
+const SPECIAL = /[&<>"\ufffe\uffff\p{Cc}\p{Cs}]|_(?=x[\da-fA-F]{4})/gu
 const ENTITIES: Readonly<Record<string, string>> = {
   '&': '&amp;',
   '<': '&lt;',
