@@ -11,6 +11,7 @@ import type { Log } from '../values/log.js'
 import { Problem } from '../values/problem.js'
 import { type Listener, listen } from './listener.js'
 import { createLog } from './logging.js'
+import { isManagement } from './management/same-site.js'
 import { Metrics } from './metrics.js'
 import { readPreviousSecrets } from './previous-secrets.js'
 import { ownRoutes } from './routes.js'
@@ -76,7 +77,7 @@ export async function serve(config: Config, options: ServeOptions = {}): Promise
     const visit = counter.visit(request, response)
     try {
       if (refusal) throw refusal
-      if (counter.cors.isPreflight(request.method, request.headers)) {
+      if (counter.cors.isPreflight(request.method, request.headers) && !isManagement(request)) {
         response.writeHead(204, counter.cors.preflight(request.headers)).end()
       } else {
         await (api.owns(request) ? api.handle(visit) : gateway.handle(visit))

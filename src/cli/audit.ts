@@ -2,6 +2,7 @@ import type { Command } from 'commander'
 import type { AuditReport } from '../operations/audit.js'
 import { parseDuration } from '../values/duration.js'
 import { InputError, messageOf } from '../values/problem.js'
+import { actor } from './admin/actor.js'
 import { print } from './output.js'
 
 interface Options {
@@ -36,6 +37,7 @@ async function run(options: Options): Promise<void> {
   const report = await audit(await readSettings(options.config), {
     offline,
     since,
+    actor: actor(),
     log: createLog(process.env, 'warn'),
   })
   print(options, report, await describe(report, since))

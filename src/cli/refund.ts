@@ -2,6 +2,7 @@ import type { Command } from 'commander'
 import type { OwedReport, Refund, RefundKeys } from '../operations/refund.js'
 import { parseDuration } from '../values/duration.js'
 import { InputError, messageOf } from '../values/problem.js'
+import { actor } from './admin/actor.js'
 import { print } from './output.js'
 
 interface Options {
@@ -33,7 +34,7 @@ async function run(charge: string | undefined, options: Options): Promise<void> 
     import('../api/logging.js'),
   ])
   const settings = await readSettings(options.config)
-  const given = { keys: await keyReader(options), log: createLog(process.env, 'warn') }
+  const given = { keys: await keyReader(options), actor: actor(), log: createLog(process.env, 'warn') }
   if (charge !== undefined) {
     const result = await refund(settings, charge, given)
     return print(options, result, describe(result))

@@ -8,6 +8,7 @@ import type { CardsConfig } from './cards.js'
 import type { ChannelsConfig } from './channels.js'
 import type { FacilitatorConfig, RemoteFacilitatorConfig } from './facilitator.js'
 import type { MarketConfig } from './market.js'
+import type { WebhooksConfig } from './webhooks.js'
 import type { McpConfig } from './mcp.js'
 import type { NeverminedConfig } from './nevermined.js'
 
@@ -32,6 +33,7 @@ export interface Config {
   readonly facilitator: FacilitatorConfig | undefined
   readonly cards: CardsConfig | undefined
   readonly market: MarketConfig
+  readonly webhooks: WebhooksConfig | undefined
   readonly nevermined: NeverminedConfig | undefined
   readonly discovery: boolean
   readonly services: readonly ServiceConfig[]

@@ -51,6 +51,7 @@ describe('settings', () => {
       facilitator: undefined,
       cards: undefined,
       nevermined: undefined,
+      webhooks: undefined,
       market: {
         allowPrivateUrls: false,
         openSignUp: true,

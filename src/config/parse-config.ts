@@ -52,6 +52,7 @@ export function parseConfig(
     facilitator,
     cards,
     market: typed.market,
+    webhooks: typed.webhooks,
     nevermined: typed.nevermined,
     discovery,
     services,

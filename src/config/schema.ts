@@ -24,6 +24,7 @@ import {
 } from './fields.js'
 import { parseDatabase, parseListen, parseMount, parseOrigin, parseProxy, parseUpstream } from './locations.js'
 import { marketSchema } from './market.js'
+import { webhooksSchema } from './webhooks.js'
 import { mcpKinds, mcpName, mcpUri } from './mcp.js'
 import { neverminedSchema } from './nevermined.js'
 
@@ -313,6 +314,7 @@ export const fileSchema = section(
       .nullish()
       .transform((market) => market ?? marketSchema.parse({}))
       .describe('API keys, and the plans and agents that builders register.'),
+    webhooks: webhooksSchema.optional().describe('Tells your own servers of payments, purchases and refunds.'),
     nevermined: neverminedSchema.optional().describe("Serves Nevermined's SDK on a second port."),
     discovery: flag.prefault('true').describe('Publishes what is for sale at the well-known paths.'),
     services: z

@@ -14,13 +14,20 @@ import type { Exchange } from './exchange.js'
 import { resealAuth } from './market/agent-auth.js'
 import { TopUps } from './market/top-ups.js'
 import type { Registry } from './registry/registry.js'
+import { Reporter } from './reports/reporter.js'
 import { Seal } from './seal.js'
+import { syncEndpoints } from './webhooks/endpoints.js'
+import { WebhookSender } from './webhooks/sender.js'
 
 export interface OpenExchange extends Exchange {
   readonly stations: readonly Station[]
   readonly library: Library
   /** Absent when no chain has `contracts`. */
   readonly registry: Registry | undefined
+  /** These two run only where there is an admin token or a webhook, or once a management route has been asked. */
+  readonly reporter: Reporter
+  readonly webhooks: WebhookSender
+  readonly env: Options['env']
   /** Gives open payments up to `grace` milliseconds to settle. The rest stay in the ledger. */
   close(grace: number): Promise<void>
 }
@@ -46,12 +53,14 @@ export async function openExchange(config: Config, options: Options): Promise<Op
   const seal = new Seal(secret)
   let registry: Registry | undefined
   const library = new Library({ config, ledger, now, log }, secret)
+  const reporter = new Reporter({ config, ledger, now, log })
+  const webhooks = new WebhookSender({ config, ledger, seal, now, log })
   let stopRenewals: (() => Promise<void>) | undefined
   const close = async (grace: number) => {
     const renewals = stopRenewals?.()
     await within(grace, rails.idle())
     await Promise.all([rails.close(), registry?.stop(), library.close(), ...stations.map((station) => station.close())])
-    await renewals
+    await Promise.all([renewals, reporter.stop(), webhooks.stop()])
     await ledger.close()
   }
   try {
@@ -68,6 +77,8 @@ export async function openExchange(config: Config, options: Options): Promise<Op
     if (config.chains.some(({ contracts }) => contracts)) {
       registry = await (await import('./registry/registry.js')).openRegistry(config, { ledger, stations, log })
     }
+    const hooked = await syncEndpoints({ config, ledger, seal, now }, previous.secret ? new Seal(previous.secret) : undefined)
+    if (hooked || env.SCRIP_ADMIN_TOKEN) for (const part of [reporter, webhooks]) part.start()
   } catch (error) {
     await close(0)
     throw error
@@ -86,6 +97,9 @@ export async function openExchange(config: Config, options: Options): Promise<Op
     stations,
     library,
     registry,
+    reporter,
+    webhooks,
+    env,
     rails,
     challenges,
     seal,

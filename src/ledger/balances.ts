@@ -7,7 +7,7 @@ import { amountOrNone } from './store.js'
 /*
  * A holder has one balance for a plan, which is a voucher. Each order is a voucher too, so it is sold, booked and
  * refunded like any other; in the commit that activates it, it pours its credits, time and key into the balance.
- * Neither covers any service of the config.
+ * Neither covers any service of the config, except the balance of a plan that the operator made as an offer.
  */
 
 export interface BalanceTerms {
@@ -42,12 +42,21 @@ export function balanceId(plan: string, holder: Account): string {
 export async function openBalance(sql: Sql, now: number, { plan, holder, counted, timed }: BalanceTerms) {
   const id = balanceId(plan, holder)
   const none = counted ? 0n : null
-  await sql.each(
+  const made = await sql.run(
     `INSERT INTO vouchers (id, charge, active, offer, holder, services, granted, credits, created_at, expires_at, balance)
-     VALUES ? ON CONFLICT DO NOTHING`,
-    [[id, id.replace('vch', 'bal'), 1, plan, holder, noServices, none, none, now, timed ? now : null, id]],
+     VALUES (?, ?, 1, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`,
+    [id, id.replace('vch', 'bal'), plan, holder, noServices, none, none, now, timed ? now : null, id],
   )
+  if (made > 0) await cover(sql, id, plan)
   return id
+}
+
+/** Gives a new balance the services that its plan's terms name. */
+async function cover(sql: Sql, id: string, plan: string): Promise<void> {
+  const [found] = await sql.all<{ terms: string }>('SELECT terms FROM registrations WHERE id = ?', [plan])
+  const { covers }: { covers?: 'all' | string[] } = JSON.parse(found?.terms ?? '{}')
+  if (covers === undefined) return
+  await sql.run('UPDATE vouchers SET services = ? WHERE id = ?', [covers === 'all' ? null : JSON.stringify(covers), id])
 }
 
 /**

@@ -44,12 +44,12 @@ export class Outbox {
 
   /**
    * Counts a try, and puts off the next for longer each time. Of nodes that try a job together, one gets it.
-   * `transaction` carries the try, and is being recorded in the same commit.
+   * `transaction` carries the try, and is being recorded in the same commit. `wait` replaces the usual delay.
    */
-  async attempt<J extends DueJob>(sql: Sql, jobs: readonly J[], transaction: string | null = null): Promise<J[]> {
+  async attempt<J extends DueJob>(sql: Sql, jobs: readonly J[], transaction: string | null = null, wait?: number): Promise<J[]> {
     const taken: J[] = []
     for (const job of jobs) {
-      const next = this.#store.now() + Math.min(longestRetry, 2000 * 2 ** job.tries)
+      const next = this.#store.now() + (wait ?? Math.min(longestRetry, 2000 * 2 ** job.tries))
       const changed = await sql.run(
         `UPDATE outbox SET tries = tries + 1, due_at = ?, sent_as = ?
          WHERE topic = ? AND subject = ? AND payload = ? AND tries = ?`,
@@ -58,6 +58,12 @@ export class Outbox {
       if (changed > 0) taken.push(job)
     }
     return taken
+  }
+
+  /** Sets when a job is next tried, once a try has failed. */
+  async postpone(sql: Sql, { topic, subject, payload }: Job, wait: number): Promise<void> {
+    const text = 'UPDATE outbox SET due_at = ? WHERE topic = ? AND subject = ? AND payload = ?'
+    await sql.run(text, [this.#store.now() + wait, topic, subject, payload])
   }
 
   /** A job whose payload was replaced meanwhile stays. */

@@ -2,6 +2,7 @@ import type { Store } from './store.js'
 
 const rowsPerStep = 500
 const keepTransactions = 24 * 3_600_000
+const keepDeliveries = 30 * 24 * 3_600_000
 
 /** For each table, the rows that can no longer matter at the time `?`. */
 const spent = {
@@ -17,6 +18,7 @@ const spent = {
     AND NOT EXISTS (SELECT 1 FROM payments WHERE channel = channels.id AND block IS NULL)`,
   checkouts: `state IN ('expired', 'failed') AND created_at < ?::bigint - ${30 * keepTransactions}`,
   rates: 'expires_at < ?',
+  webhook_deliveries: `created_at < ?::bigint - ${keepDeliveries} AND state <> 'pending'`,
 }
 
 /** Deletes what has expired, in steps small enough not to hold up paid calls. The books are never pruned. */

@@ -1,3 +1,6 @@
+import type { Reader } from '../ledger/engines/aside.js'
+import { newId } from '../values/id.js'
+import { beginRun, finishRun } from './audit-runs.js'
 import { type Survey, survey } from '../ledger/survey.js'
 import { checkChannels } from './audit/channels.js'
 import { checkCredits } from './audit/credits.js'
@@ -7,7 +10,7 @@ import type { AuditReport, Discrepancy } from './audit/report.js'
 import { checkRules } from './audit/rules.js'
 import { readStatement } from './audit/statement.js'
 import { Networks } from './networks.js'
-import { type Settings, type ToolOptions, withTool } from './tool.js'
+import { type Settings, type Tool, type ToolOptions, withTool } from './tool.js'
 
 export type { AuditReport }
 
@@ -16,6 +19,8 @@ export interface AuditOptions extends ToolOptions {
   readonly offline?: boolean | undefined
   /** Asks the chain only about payments and refunds that ended at this time or later. The books are checked whole. */
   readonly since?: number | undefined
+  /** Who runs it. With this, its summary is stored for the dashboard. */
+  readonly actor?: string | undefined
 }
 
 /**
@@ -26,9 +31,19 @@ export interface AuditOptions extends ToolOptions {
  * const { ok, discrepancies } = await audit(await readConfig('scrip.yaml'))
  */
 export function audit(config: Settings, options: AuditOptions = {}): Promise<AuditReport> {
-  const { offline = false, since = 0 } = options
+  const { actor, offline = false } = options
   return withTool(config, options, async (tool) => {
-    const { faults, last, totals, ...outstanding } = await survey(tool.ledger.engine, checkBooks)
+    const check = () => auditWith(tool, tool.ledger.engine, options)
+    if (actor === undefined) return check()
+    const id = newId('aud', tool.now())
+    await beginRun(tool.ledger.store, { id, actor, offline })
+    return finishRun(tool.ledger.store, id, check)
+  })
+}
+
+/** `reader` takes the queries over whole tables. */
+export async function auditWith(tool: Tool, reader: Reader, { offline = false, since = 0 }: AuditOptions): Promise<AuditReport> {
+    const { faults, last, totals, ...outstanding } = await survey(reader, checkBooks)
     const networks = new Networks(tool)
     const onChain = offline
       ? { discrepancies: [], checked: 0 }
@@ -36,7 +51,6 @@ export function audit(config: Settings, options: AuditOptions = {}): Promise<Aud
     const discrepancies = [...faults, ...onChain.discrepancies]
     const ok = discrepancies.length === 0
     return { ok, offline, discrepancies, ...outstanding, totals: { ...totals, checkedOnChain: onChain.checked } }
-  })
 }
 
 async function checkBooks(books: Survey) {

@@ -1,3 +1,4 @@
+import { type Action, logged } from '../ledger/actions.js'
 import { pause } from '../values/clock.js'
 import { isId } from '../values/id.js'
 import { InputError, Problem } from '../values/problem.js'
@@ -11,6 +12,8 @@ export type { Refund, RefundKeys }
 export interface RefundOptions extends ToolOptions {
   /** Called only when money has to move: credits take no key. */
   readonly keys: () => RefundKeys
+  /** Who runs it. With this, it is logged as a management action. */
+  readonly actor?: string | undefined
 }
 
 interface Unrefunded {
@@ -35,14 +38,29 @@ const leftAlone = new Set(['too_recent', 'charge_in_flight', 'charge_collected']
 
 /** Gives back what a charge took, in full and once. `target` is its id, or a transaction that holds only its payment. */
 export function refund(config: Settings, target: string, options: RefundOptions): Promise<Refund> {
-  return withCashier(config, options, async (cashier) => {
+  const name = target.trim().toLowerCase()
+  // What is not an id may be a private key, pasted in the wrong place.
+  const action = { action: 'refund', subject: isId(name) ? name : undefined, request: {} }
+  return withCashier(config, options, { ...action, describe: describeRefund }, (cashier) => refundNamed(cashier, name))
+}
+
+/** As `refund`, on a ledger that is open already. */
+export function refundWith(tool: Tool, charge: string, keys: () => RefundKeys): Promise<Refund> {
+  const cashier = new Cashier(tool, keys)
+  return refundNamed(cashier, charge).finally(() => cashier.close())
+}
+
+export function describeRefund({ id, outcome, amount, unit }: Refund): string {
+  return `${id} ${outcome}: ${amount} ${unit}`
+}
+
+async function refundNamed(cashier: Cashier, name: string): Promise<Refund> {
     const { charges } = cashier
-    const id = await chargeNamed(cashier, target.trim().toLowerCase())
+    const id = await chargeNamed(cashier, name)
     const end = performance.now() + holdLinger
     while ((await charges.isInFlight(id)) && performance.now() < end) await pause(20)
     const attempt = (await charges.attemptsOf([id])).get(id)
     return (await cashier.plan({ id, attempt, ifOwed: false })).carryOut()
-  })
 }
 
 /** Refunds every charge that has been owed for `olderThan` milliseconds, and finishes the refunds that have begun. */
@@ -50,7 +68,10 @@ export function refundOwed(
   config: Settings,
   { olderThan = hour, ...options }: RefundOptions & { readonly olderThan?: number | undefined },
 ): Promise<OwedReport> {
-  return withCashier(config, options, async (cashier, { now }) => {
+  const describe = ({ refunds, left, failed }: OwedReport) =>
+    `${refunds.length} done, ${left.length} left, ${failed.length} failed`
+  const action = { action: 'refundOwed', request: { olderThan }, describe }
+  return withCashier(config, options, action, async (cashier, { now }): Promise<OwedReport> => {
     const unrefunded: Unrefunded[] = []
     /** One charge's refusal stops no other. */
     async function each<Item extends { id: string }, Next>(items: Item[], step: (item: Item) => Promise<Next>) {
@@ -91,10 +112,12 @@ export function refundOwed(
   })
 }
 
-function withCashier<T>(config: Settings, options: RefundOptions, work: (cashier: Cashier, tool: Tool) => Promise<T>) {
+function withCashier<T>(config: Settings, options: RefundOptions, { describe, ...action }: Omit<Action, 'actor'> & { describe(result: T): string }, work: (cashier: Cashier, tool: Tool) => Promise<T>) {
   return withTool(config, options, (tool) => {
     const cashier = new Cashier(tool, options.keys)
-    return work(cashier, tool).finally(() => cashier.close())
+    const run = () => work(cashier, tool).finally(() => cashier.close())
+    const { actor } = options
+    return actor === undefined ? run() : logged(tool.ledger.store, { ...action, actor }, run, describe)
   })
 }
 

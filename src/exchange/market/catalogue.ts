@@ -1,6 +1,7 @@
 import type { Filter, Index, Registration, Registrations } from '../../ledger/registrations.js'
 import { toAddress } from '../../values/address.js'
 import type { Exchange } from '../exchange.js'
+import { retiredOffers } from './plan-offer.js'
 import { type Agent, agentsOf, type Plan, plansOf, tagLabel } from './terms.js'
 
 export interface Search {
@@ -50,15 +51,22 @@ function passes(entry: Index & { id: string; owner: string }, { words, labels, o
   )
 }
 
-/** Yields what `make` makes of the newest plans and agents, which it does again only after a change on any node. */
-export function fromRegistered<T>(exchange: Exchange, make: (plans: Plan[], agents: Agent[]) => T): () => Promise<T> {
+/**
+ * Yields what `make` makes of the newest plans and agents, which it does again only after a change on any node.
+ * Retired plans are left out, and `retired` also has the config's offers that are.
+ */
+export function fromRegistered<T>(exchange: Exchange, make: (plans: Plan[], agents: Agent[], retired: ReadonlyMap<string, number>) => T): () => Promise<T> {
   const [plans, agents] = [plansOf(exchange), agentsOf(exchange)]
   const all = { words: [], labels: [], owner: undefined, ids: undefined }
   const newest = async <Terms>(book: Registrations<Terms>) => (await book.search(all, 0, mostShown, true)).reverse()
   let last: { stamp: string; made: T } | undefined
   return async () => {
-    const stamp = await plans.stamp()
-    if (last?.stamp !== stamp) last = { stamp, made: make(await newest(plans), await newest(agents)) }
+    const retired = await retiredOffers(exchange)
+    const stamp = `${await plans.stamp()} ${retired.size}`
+    if (last?.stamp !== stamp) {
+      const onSale = (await newest(plans)).filter(({ id }) => !retired.has(id))
+      last = { stamp, made: make(onSale, await newest(agents), retired) }
+    }
     return last.made
   }
 }

@@ -2,11 +2,11 @@ import { type OfferConfig, tokensOf } from '../../config/config.js'
 import { pricesIn } from '../../config/prices.js'
 import { centsOf } from '../../rails/card/terms.js'
 import { type Address, isAddress, sameAccount, toAddress } from '../../values/address.js'
-import { isDollarCoin } from '../../values/money.js'
-import { Problem } from '../../values/problem.js'
+import { isDollarCoin, parseMoney } from '../../values/money.js'
+import { InputError, Problem } from '../../values/problem.js'
 import type { Exchange } from '../exchange.js'
 import type { Offer } from '../listings.js'
-import { findPlan, type Plan, type PlanPrice } from './terms.js'
+import { findPlan, type Plan, type PlanPrice, type PlanTerms } from './terms.js'
 
 type Shop = Pick<Exchange, 'config'>
 type Sold = Pick<OfferConfig, 'prices' | 'dollars' | 'onChain'>
@@ -18,23 +18,50 @@ const unpriced: Sold = { prices: [], dollars: undefined, onChain: undefined }
 export async function findOffer(exchange: Exchange, id: string): Promise<Offer | undefined> {
   const listed = exchange.config.offers.find((offer) => offer.id === id)
   const plan = listed ? undefined : await findPlan(exchange, id)
-  return plan ? offerOf(exchange, plan) : listed
+  const offer = plan ? offerOf(exchange, plan) : listed
+  if (!offer) return undefined
+  const retired = await exchange.ledger.store.read('SELECT 1 FROM retired_offers WHERE id = ?', [id])
+  if (retired.length === 0) return offer
+  const detail = `The seller no longer sells ${id}. GET /scrip/v1/offers lists what is on sale.`
+  return { ...offer, ...unpriced, withdrawn: new Problem(409, 'offer_withdrawn', detail) }
+}
+
+/** When each retired offer was retired, by its id. */
+export async function retiredOffers({ ledger }: Pick<Exchange, 'ledger'>): Promise<Map<string, number>> {
+  const rows = await ledger.store.read<{ id: string; at: number }>('SELECT id, at FROM retired_offers')
+  return new Map(rows.map(({ id, at }) => [id, at]))
+}
+
+/** An offer as a catalogue shows it. An order of a plan covers no service itself, but its balance may. */
+export function asShown(offer: Offer & Pick<PlanTerms, 'covers'>): Offer {
+  const { covers = offer.services } = offer
+  return { ...offer, services: covers === 'all' ? undefined : covers }
 }
 
 /** A plan as an offer. One that the config can no longer take is withdrawn, and never free. */
 export function offerOf(shop: Shop, plan: Plan): Offer {
   const { id, owner, terms } = plan
-  const { metadata, credits, duration, trial } = terms
+  const { metadata, credits, duration, trial, covers, typedPrice } = terms
   const offer = {
     ...{ id, trial, builder: owner, description: metadata.name, services: [], conditions: [], transferable: false },
+    covers,
     credits: credits === undefined ? undefined : BigInt(credits),
     duration: duration === undefined ? undefined : duration * 1000,
   }
   try {
-    return { ...offer, ...saleOf(shop, owner, terms.price) }
+    return { ...offer, ...(typedPrice ? ownSale(shop, typedPrice) : saleOf(shop, owner, terms.price)) }
   } catch (error) {
     if (!(error instanceof Problem)) throw error
     return { ...offer, ...unpriced, withdrawn: error }
+  }
+}
+
+function ownSale({ config }: Shop, typed: string): Sold {
+  try {
+    const money = parseMoney(typed)
+    return { ...unpriced, prices: pricesIn(config, typed), dollars: money.currency === 'USD' ? money : undefined }
+  } catch (error) {
+    throw error instanceof InputError ? unsupported(error.message) : error
   }
 }
 

@@ -31,6 +31,10 @@ export interface PlanTerms {
   readonly duration?: number | undefined
   readonly perRequest: { readonly min: string; readonly max: string }
   readonly trial: boolean
+  /** Only on an offer that the operator created: the config's services that take it, at their routes' own costs. */
+  readonly covers?: 'all' | readonly string[] | undefined
+  /** That offer's price as it was typed, which is paid in every way that the config's would be. */
+  readonly typedPrice?: string | undefined
 }
 
 export interface AgentApi {

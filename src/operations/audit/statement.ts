@@ -21,6 +21,9 @@ const unpaid = `SELECT id, closed_at AS since, ${ofPayment} FROM payments WHERE 
 const openRefunds = `SELECT id, refunds.created_at AS since, ${ofPayment}
   FROM refunds JOIN payments ON payments.id = refunds.payment WHERE refunds.state = 'open'`
 
+/** The queries for what stands between the seller and its buyers. */
+export const outstanding = { owed, unpaid, openRefunds }
+
 /** What the books say, right or wrong: the totals, and what is outstanding. */
 export async function readStatement({ all, scan }: Survey) {
   async function items(query: string): Promise<Item[]> {
