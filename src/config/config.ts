@@ -8,9 +8,9 @@ import type { CardsConfig } from './cards.js'
 import type { ChannelsConfig } from './channels.js'
 import type { FacilitatorConfig, RemoteFacilitatorConfig } from './facilitator.js'
 import type { MarketConfig } from './market.js'
-import type { WebhooksConfig } from './webhooks.js'
 import type { McpConfig } from './mcp.js'
 import type { NeverminedConfig } from './nevermined.js'
+import type { WebhooksConfig } from './webhooks.js'
 
 /** A checked `scrip.yaml` with every default filled in. Durations are in milliseconds and sizes in bytes. */
 export interface Config {

@@ -24,9 +24,9 @@ import {
 } from './fields.js'
 import { parseDatabase, parseListen, parseMount, parseOrigin, parseProxy, parseUpstream } from './locations.js'
 import { marketSchema } from './market.js'
-import { webhooksSchema } from './webhooks.js'
 import { mcpKinds, mcpName, mcpUri } from './mcp.js'
 import { neverminedSchema } from './nevermined.js'
+import { webhooksSchema } from './webhooks.js'
 
 const description = text(500)
   .nullable()

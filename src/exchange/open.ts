@@ -77,7 +77,10 @@ export async function openExchange(config: Config, options: Options): Promise<Op
     if (config.chains.some(({ contracts }) => contracts)) {
       registry = await (await import('./registry/registry.js')).openRegistry(config, { ledger, stations, log })
     }
-    const hooked = await syncEndpoints({ config, ledger, seal, now }, previous.secret ? new Seal(previous.secret) : undefined)
+    const hooked = await syncEndpoints(
+      { config, ledger, seal, now },
+      previous.secret ? new Seal(previous.secret) : undefined,
+    )
     if (hooked || env.SCRIP_ADMIN_TOKEN) for (const part of [reporter, webhooks]) part.start()
   } catch (error) {
     await close(0)

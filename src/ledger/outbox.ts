@@ -46,7 +46,12 @@ export class Outbox {
    * Counts a try, and puts off the next for longer each time. Of nodes that try a job together, one gets it.
    * `transaction` carries the try, and is being recorded in the same commit. `wait` replaces the usual delay.
    */
-  async attempt<J extends DueJob>(sql: Sql, jobs: readonly J[], transaction: string | null = null, wait?: number): Promise<J[]> {
+  async attempt<J extends DueJob>(
+    sql: Sql,
+    jobs: readonly J[],
+    transaction: string | null = null,
+    wait?: number,
+  ): Promise<J[]> {
     const taken: J[] = []
     for (const job of jobs) {
       const next = this.#store.now() + (wait ?? Math.min(longestRetry, 2000 * 2 ** job.tries))

@@ -11,7 +11,10 @@ export interface Survey extends Pick<Sql, 'all'> {
 const pageSize = 2000
 
 /** A snapshot for queries over whole tables. */
-export async function survey<T>(engine: Pick<Engine, 'dialect' | 'all' | 'snapshot'>, work: (survey: Survey) => Promise<T>): Promise<T> {
+export async function survey<T>(
+  engine: Pick<Engine, 'dialect' | 'all' | 'snapshot'>,
+  work: (survey: Survey) => Promise<T>,
+): Promise<T> {
   const { dialect } = engine
   // libsql would otherwise sort in memory, however large the table.
   if (dialect === 'sqlite') await engine.all('PRAGMA temp_store = FILE')

@@ -43,7 +43,11 @@ export async function endpointsIn(read: Sql['all'], id?: string): Promise<Endpoi
      WHERE ${id === undefined ? 'removed_at IS NULL' : 'id = ?'} ORDER BY created_at, id`,
     id === undefined ? [] : [id],
   )
-  return rows.map((row) => ({ ...row, events: JSON.parse(row.events), secret: Buffer.from(new Uint8Array(row.secret)) }))
+  return rows.map((row) => ({
+    ...row,
+    events: JSON.parse(row.events),
+    secret: Buffer.from(new Uint8Array(row.secret)),
+  }))
 }
 
 export function saveEndpoint(sql: Sql, { id, source, url, secret, events, lowCredits, createdAt }: Endpoint) {

@@ -1,7 +1,6 @@
 import type { Reader } from '../ledger/engines/aside.js'
-import { newId } from '../values/id.js'
-import { beginRun, finishRun } from './audit-runs.js'
 import { type Survey, survey } from '../ledger/survey.js'
+import { newId } from '../values/id.js'
 import { checkChannels } from './audit/channels.js'
 import { checkCredits } from './audit/credits.js'
 import { checkEntries } from './audit/entries.js'
@@ -9,6 +8,7 @@ import { checkOnChain } from './audit/on-chain.js'
 import type { AuditReport, Discrepancy } from './audit/report.js'
 import { checkRules } from './audit/rules.js'
 import { readStatement } from './audit/statement.js'
+import { beginRun, finishRun } from './audit-runs.js'
 import { Networks } from './networks.js'
 import { type Settings, type Tool, type ToolOptions, withTool } from './tool.js'
 
@@ -42,15 +42,19 @@ export function audit(config: Settings, options: AuditOptions = {}): Promise<Aud
 }
 
 /** `reader` takes the queries over whole tables. */
-export async function auditWith(tool: Tool, reader: Reader, { offline = false, since = 0 }: AuditOptions): Promise<AuditReport> {
-    const { faults, last, totals, ...outstanding } = await survey(reader, checkBooks)
-    const networks = new Networks(tool)
-    const onChain = offline
-      ? { discrepancies: [], checked: 0 }
-      : await checkOnChain(tool, networks, { last, since }).finally(() => networks.close())
-    const discrepancies = [...faults, ...onChain.discrepancies]
-    const ok = discrepancies.length === 0
-    return { ok, offline, discrepancies, ...outstanding, totals: { ...totals, checkedOnChain: onChain.checked } }
+export async function auditWith(
+  tool: Tool,
+  reader: Reader,
+  { offline = false, since = 0 }: AuditOptions,
+): Promise<AuditReport> {
+  const { faults, last, totals, ...outstanding } = await survey(reader, checkBooks)
+  const networks = new Networks(tool)
+  const onChain = offline
+    ? { discrepancies: [], checked: 0 }
+    : await checkOnChain(tool, networks, { last, since }).finally(() => networks.close())
+  const discrepancies = [...faults, ...onChain.discrepancies]
+  const ok = discrepancies.length === 0
+  return { ok, offline, discrepancies, ...outstanding, totals: { ...totals, checkedOnChain: onChain.checked } }
 }
 
 async function checkBooks(books: Survey) {

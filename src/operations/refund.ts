@@ -55,12 +55,12 @@ export function describeRefund({ id, outcome, amount, unit }: Refund): string {
 }
 
 async function refundNamed(cashier: Cashier, name: string): Promise<Refund> {
-    const { charges } = cashier
-    const id = await chargeNamed(cashier, name)
-    const end = performance.now() + holdLinger
-    while ((await charges.isInFlight(id)) && performance.now() < end) await pause(20)
-    const attempt = (await charges.attemptsOf([id])).get(id)
-    return (await cashier.plan({ id, attempt, ifOwed: false })).carryOut()
+  const { charges } = cashier
+  const id = await chargeNamed(cashier, name)
+  const end = performance.now() + holdLinger
+  while ((await charges.isInFlight(id)) && performance.now() < end) await pause(20)
+  const attempt = (await charges.attemptsOf([id])).get(id)
+  return (await cashier.plan({ id, attempt, ifOwed: false })).carryOut()
 }
 
 /** Refunds every charge that has been owed for `olderThan` milliseconds, and finishes the refunds that have begun. */
@@ -112,7 +112,12 @@ export function refundOwed(
   })
 }
 
-function withCashier<T>(config: Settings, options: RefundOptions, { describe, ...action }: Omit<Action, 'actor'> & { describe(result: T): string }, work: (cashier: Cashier, tool: Tool) => Promise<T>) {
+function withCashier<T>(
+  config: Settings,
+  options: RefundOptions,
+  { describe, ...action }: Omit<Action, 'actor'> & { describe(result: T): string },
+  work: (cashier: Cashier, tool: Tool) => Promise<T>,
+) {
   return withTool(config, options, (tool) => {
     const cashier = new Cashier(tool, options.keys)
     const run = () => work(cashier, tool).finally(() => cashier.close())

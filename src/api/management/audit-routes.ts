@@ -28,7 +28,12 @@ export function auditRoutes(office: Office): void {
       if (!row) throw new Problem(409, 'audit_running', 'An audit is running already. Wait for it to end.')
       return runView(row, exchange.now())
     }
-    return office.act('startAudit', asked, ({ id }) => start(id('aud')), ({ id }) => id)
+    return office.act(
+      'startAudit',
+      asked,
+      ({ id }) => start(id('aud')),
+      ({ id }) => id,
+    )
   })
 }
 

@@ -10,7 +10,16 @@ import { statusRoutes } from './status-routes.js'
 import { voucherRoutes } from './voucher-routes.js'
 import { webhookRoutes } from './webhook-routes.js'
 
-const groups = [statusRoutes, revenueRoutes, paymentRoutes, voucherRoutes, offerRoutes, refundRoutes, auditRoutes, webhookRoutes]
+const groups = [
+  statusRoutes,
+  revenueRoutes,
+  paymentRoutes,
+  voucherRoutes,
+  offerRoutes,
+  refundRoutes,
+  auditRoutes,
+  webhookRoutes,
+]
 
 /** What the operator sees and does, under `/scrip/v1/admin`. */
 export function managementRoutes(api: Api, parts: ApiParts): void {

@@ -14,9 +14,14 @@ export function offerRoutes(office: Office): void {
   function pricesOf(offer: Offer) {
     const { prices, onChain } = offer
     const own = onChain?.only && { symbol: onChain.token.symbol, decimals: onChain.token.decimals }
-    const inTokens = prices.map(({ network, asset, amount }) => ({ ...units.money(`${network}/${asset}`, amount), ...own }))
+    const inTokens = prices.map(({ network, asset, amount }) => ({
+      ...units.money(`${network}/${asset}`, amount),
+      ...own,
+    }))
     const cents = centsOf(offer)
-    return config.cards && cents ? [...inTokens, units.money(`${cardNetwork(config.cards)}/${currency}`, cents)] : inTokens
+    return config.cards && cents
+      ? [...inTokens, units.money(`${cardNetwork(config.cards)}/${currency}`, cents)]
+      : inTokens
   }
 
   async function views(listed: readonly Offer[], plans: readonly Plan[]): Promise<Answer<'createOffer'>[]> {
@@ -46,7 +51,12 @@ export function offerRoutes(office: Office): void {
   })
 
   route(specs.createOffer, async (asked) => {
-    const plan = await office.act('createOffer', asked, ({ id }) => createOffer(exchange, asked.body, id('act')), ({ id }) => id)
+    const plan = await office.act(
+      'createOffer',
+      asked,
+      ({ id }) => createOffer(exchange, asked.body, id('act')),
+      ({ id }) => id,
+    )
     return named(plan.id)
   })
 

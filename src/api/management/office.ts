@@ -36,7 +36,11 @@ export class Office {
   act<T>(action: keyof Specs, asked: Asked, work: (begun: Begun) => Promise<T>, describe?: (result: T) => string) {
     const { visit, body = {} } = asked
     const subject = [idIn(asked), idIn(asked, 'keyId')].filter(Boolean).join(' ') || undefined
-    const who = { actor: actorOf(asked), address: visit.client, idempotencyKey: readIdempotencyKey(visit.request.headers) }
+    const who = {
+      actor: actorOf(asked),
+      address: visit.client,
+      idempotencyKey: readIdempotencyKey(visit.request.headers),
+    }
     return logged(this.exchange.ledger.store, { ...who, action, subject, request: body }, work, describe)
   }
 }

@@ -66,7 +66,11 @@ export function revenueRoutes({ route, exchange, units, read }: Office): void {
 
 function figuresView(units: Units, figures: Figures) {
   const sum = (name: string) => figures.get(name) ?? 0n
-  const net = (gross: bigint, refunded: bigint) => ({ gross: `${gross}`, refunded: `${refunded}`, net: `${gross - refunded}` })
+  const net = (gross: bigint, refunded: bigint) => ({
+    gross: `${gross}`,
+    refunded: `${refunded}`,
+    net: `${gross - refunded}`,
+  })
   const tokens = [...new Set([...figures.keys()].flatMap((name) => name.split(' ')[1] ?? []))].sort().map((unit) => ({
     ...units.describe(unit),
     payments: Number(sum(`payments ${unit}`)),

@@ -1,6 +1,13 @@
 import type { z } from 'zod'
 import { equal, type Paging, sift, type Test } from '../../ledger/reports/pages.js'
-import { giveCredits, heldVoucher, isHeld, noSuchVoucher, revokeVoucher, type VoucherRow } from '../../ledger/voucher-actions.js'
+import {
+  giveCredits,
+  heldVoucher,
+  isHeld,
+  noSuchVoucher,
+  revokeVoucher,
+  type VoucherRow,
+} from '../../ledger/voucher-actions.js'
 import { Problem } from '../../values/problem.js'
 import { rowsPerPage, sendCsv } from './csv.js'
 import { accountIn, idIn, iso, isoOrNull, type Office } from './office.js'
@@ -57,7 +64,17 @@ export function voucherRoutes(office: Office): void {
   })
 
   route(specs.exportVouchers, ({ query, visit }) => {
-    const columns = ['id', 'state', 'offer', 'holder', 'credits', 'granted', 'createdAt', 'expiresAt', 'revokedAt'] as const
+    const columns = [
+      'id',
+      'state',
+      'offer',
+      'holder',
+      'credits',
+      'granted',
+      'createdAt',
+      'expiresAt',
+      'revokedAt',
+    ] as const
     return sendCsv(visit, 'vouchers', columns, (after) => list(query, { after, limit: rowsPerPage }))
   })
 

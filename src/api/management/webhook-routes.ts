@@ -1,6 +1,14 @@
 import { addEndpoint, dropEndpoint } from '../../exchange/webhooks/endpoints.js'
 import { equal, sift } from '../../ledger/reports/pages.js'
-import { type Attempt, type Delivery, type Endpoint, endpointsIn, findDelivery, requeue, topicOf } from '../../ledger/webhooks.js'
+import {
+  type Attempt,
+  type Delivery,
+  type Endpoint,
+  endpointsIn,
+  findDelivery,
+  requeue,
+  topicOf,
+} from '../../ledger/webhooks.js'
 import { Problem } from '../../values/problem.js'
 import { idIn, iso, isoOrNull, type Office } from './office.js'
 import { specs } from './specs.js'

@@ -20,7 +20,8 @@ export async function run(route: keyof Specs, named: Record<string, string>, opt
   const { url, json, idempotencyKey, ...given } = options
   const token = process.env.SCRIP_ADMIN_TOKEN?.trim()
   if (!token || !/^[!-~]+$/.test(token)) throw new InputError("Set SCRIP_ADMIN_TOKEN to the exchange's admin token.")
-  if (!/^https?:/i.test(url) || !URL.canParse(url)) throw new InputError('--url: write one such as http://127.0.0.1:4020')
+  if (!/^https?:/i.test(url) || !URL.canParse(url))
+    throw new InputError('--url: write one such as http://127.0.0.1:4020')
   if (!/^[!-~]*$/.test(idempotencyKey ?? '')) throw new InputError('--idempotency-key: write visible ASCII characters.')
 
   const { method, path } = specs[route]

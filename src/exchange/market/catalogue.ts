@@ -55,7 +55,10 @@ function passes(entry: Index & { id: string; owner: string }, { words, labels, o
  * Yields what `make` makes of the newest plans and agents, which it does again only after a change on any node.
  * Retired plans are left out, and `retired` also has the config's offers that are.
  */
-export function fromRegistered<T>(exchange: Exchange, make: (plans: Plan[], agents: Agent[], retired: ReadonlyMap<string, number>) => T): () => Promise<T> {
+export function fromRegistered<T>(
+  exchange: Exchange,
+  make: (plans: Plan[], agents: Agent[], retired: ReadonlyMap<string, number>) => T,
+): () => Promise<T> {
   const [plans, agents] = [plansOf(exchange), agentsOf(exchange)]
   const all = { words: [], labels: [], owner: undefined, ids: undefined }
   const newest = async <Terms>(book: Registrations<Terms>) => (await book.search(all, 0, mostShown, true)).reverse()

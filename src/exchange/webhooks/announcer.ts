@@ -79,7 +79,12 @@ export class Announcer {
         // An order may have refilled it, and been spent, since the last look.
         const mark = before.get(voucher) ?? { credits: 0, granted: 0 }
         if (BigInt(mark.credits) + BigInt(granted) - BigInt(mark.granted) <= threshold) continue
-        this.announce('credits.low', times.get(voucher) ?? 0, () => ({ voucher, offer, holder, credits, threshold }), to)
+        this.announce(
+          'credits.low',
+          times.get(voucher) ?? 0,
+          () => ({ voucher, offer, holder, credits, threshold }),
+          to,
+        )
       }
     }
   }

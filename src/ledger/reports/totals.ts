@@ -103,7 +103,11 @@ export async function highest(read: Sql['all'], dimension: Dimension, buckets: r
     floor.calls += lowest.calls
     for (const { name, dollars, calls } of top) {
       const lead = leads.get(name) ?? { name, dollars: 0, calls: 0 }
-      leads.set(name, { name, dollars: lead.dollars + dollars - lowest.dollars, calls: lead.calls + calls - lowest.calls })
+      leads.set(name, {
+        name,
+        dollars: lead.dollars + dollars - lowest.dollars,
+        calls: lead.calls + calls - lowest.calls,
+      })
     }
     if (top.length > 0) await setImmediate()
   }
