@@ -4,7 +4,7 @@ import { isGratis, listOffer, type Offer } from '../exchange/listings.js'
 import { apiKeyPrefix } from '../exchange/market/api-keys.js'
 import { fromRegistered } from '../exchange/market/catalogue.js'
 import { requireOrderable, tokenTermsOf } from '../exchange/market/orders.js'
-import { findOffer, offerOf } from '../exchange/market/plan-offer.js'
+import { asShown, findOffer, offerOf } from '../exchange/market/plan-offer.js'
 import type { OpenExchange } from '../exchange/open.js'
 import { balanceId } from '../ledger/balances.js'
 import type { Voucher } from '../ledger/vouchers.js'
@@ -19,10 +19,14 @@ import { catalogueView, onChainView, tokenView, voucherView } from './views.js'
 export function offerRoutes(api: Api, parts: ApiParts): void {
   const { exchange, counter } = parts
   const { config, registry } = exchange
-  const catalogue = fromRegistered(exchange, (plans, agents) => {
+  const catalogue = fromRegistered(exchange, (plans, agents, retired) => {
+    const listed = config.offers.filter(({ id }) => !retired.has(id))
     const offers = plans.map((plan) => offerOf(exchange, plan)).filter(({ withdrawn }) => !withdrawn)
     const registered = agents.length > 0 && { agents: agents.map(agentView) }
-    return JSON.stringify({ ...catalogueView(config, registry, offers), ...registered })
+    return JSON.stringify({
+      ...catalogueView({ ...config, offers: listed }, registry, offers.map(asShown)),
+      ...registered,
+    })
   })
 
   async function offerNamed(id: string): Promise<Offer> {
@@ -36,7 +40,7 @@ export function offerRoutes(api: Api, parts: ApiParts): void {
   api.get('/v1/offers/:id', async (context) => {
     const offer = await offerNamed(context.req.param('id'))
     if (offer.withdrawn) requireOrderable(offer)
-    return context.json(catalogueView({ ...config, offers: [offer], services: [] }, registry).offers[0])
+    return context.json(catalogueView({ ...config, offers: [asShown(offer)], services: [] }, registry).offers[0])
   })
 
   api.post('/v1/offers/:id/accept', async (context) => {

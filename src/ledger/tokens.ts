@@ -169,7 +169,9 @@ export class Tokens {
     if ((await this.#write((sql) => sql.run(turn, [at, ...values]))) === 0) return
     for (let after: string | undefined = ''; after !== undefined && !closing.aborted; ) {
       const rows: { id: string; token_id: string; granted: number; spent: number | null; used: number }[] = await read(
-        `SELECT id, token_id, used, CAST(granted AS BIGINT) AS granted, CAST(granted AS BIGINT) - CAST(credits AS BIGINT) AS spent
+        `SELECT id, token_id, used, CAST(granted AS BIGINT) AS granted,
+           CASE WHEN CAST(credits AS BIGINT) > CAST(granted AS BIGINT) THEN 0
+             ELSE CAST(granted AS BIGINT) - CAST(credits AS BIGINT) END AS spent
          FROM tokens CROSS JOIN vouchers
          WHERE voucher > ? AND id = voucher AND registry = ? AND minted = 1 AND balance IS NULL
          ORDER BY voucher LIMIT ${pageSize}`,

@@ -5,11 +5,11 @@ import { type Entry, entriesOf } from './entries.js'
 
 /** Yields the config's entries, and then the registered plans that can be accepted at a URL. */
 export function liveEntries(exchange: Exchange): () => Promise<Entry[]> {
-  const listed = entriesOf(exchange)
-  return fromRegistered(exchange, (plans) => {
+  return fromRegistered(exchange, (plans, _agents, retired) => {
+    const listed = exchange.config.offers.filter(({ id }) => !retired.has(id))
     const offers = plans
       .map((plan) => offerOf(exchange, plan))
       .filter(({ withdrawn, prices, dollars }) => !withdrawn && (prices.length > 0 || !dollars))
-    return [...listed, ...entriesOf({ ...exchange, config: { ...exchange.config, services: [], offers } })]
+    return entriesOf({ ...exchange, config: { ...exchange.config, offers: [...listed, ...offers] } })
   })
 }
