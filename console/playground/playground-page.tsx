@@ -83,7 +83,7 @@ function Playground({ routes, first }: { routes: readonly Route[]; first: Route 
             <Button kind={call ? 'plain' : 'primary'} type="submit" busy={send.busy}>
               Send the request
             </Button>
-            <small>Nothing is paid yet.</small>
+            <small>This step is free.</small>
           </div>
         </Form>
       </div>

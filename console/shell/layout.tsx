@@ -1,5 +1,5 @@
 import type { ComponentChildren } from 'preact'
-import { useRef } from 'preact/hooks'
+import { useEffect, useRef } from 'preact/hooks'
 import { WalletButton } from '../wallet/wallet-button.js'
 import { href } from './router.js'
 
@@ -20,6 +20,14 @@ interface Props {
 
 export function Layout({ section, validator, children }: Props) {
   const main = useRef<HTMLElement>(null)
+  const shown = useRef(section)
+  // What a browser does by itself when it loads another document.
+  useEffect(() => {
+    if (shown.current === section) return
+    shown.current = section
+    main.current?.focus({ preventScroll: true })
+    scrollTo(0, 0)
+  }, [section])
   return (
     <>
       <header class="top">

@@ -62,6 +62,7 @@ interface ListedAgent {
   readonly endpoints: readonly { readonly method: string; readonly url: string }[]
   readonly openEndpoints: readonly string[]
   readonly gateway: string
+  readonly plans: readonly string[]
 }
 
 export function useCatalogue(): Load<Catalogue> {
@@ -71,7 +72,11 @@ export function useCatalogue(): Load<Catalogue> {
 export async function readCatalogue(signal: AbortSignal): Promise<Catalogue> {
   type Listed = { offers: Offer[]; services: ListedService[]; agents?: ListedAgent[] }
   const { offers, services, agents = [] } = await requestJson<Listed>('/scrip/v1/offers', { signal })
-  return { offers, services: [...services.map(fromService), ...agents.map(fromAgent)] }
+  const withAgents = (offer: Offer): Offer => {
+    const listing = agents.filter(({ plans }) => plans.includes(offer.id)).map(({ id }) => id)
+    return { ...offer, services: offer.services && [...new Set([...offer.services, ...listing])] }
+  }
+  return { offers: offers.map(withAgents), services: [...services.map(fromService), ...agents.map(fromAgent)] }
 }
 
 function fromService({ name, description, routes, mcp }: ListedService): Service {

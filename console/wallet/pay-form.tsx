@@ -83,7 +83,7 @@ export function PayForm({ demand, url, init, onSigned, onAnswer }: Props) {
 export function InDoubt() {
   return (
     <Notice tone="warn">
-      The answer was lost, and you may have been charged. Stay on this page and ask again: that cannot charge you twice.
+      The answer was lost, and you may have been charged. Keep this open and ask again: that cannot charge you twice.
     </Notice>
   )
 }
