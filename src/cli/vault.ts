@@ -1,5 +1,6 @@
 import type { Command } from 'commander'
 import { append, lazily, subcommand } from './vault/command.js'
+import { registerFunds } from './vault/register-funds.js'
 
 export function register(program: Command): void {
   const vault = program.command('vault').description('keep a treasury that an agent can spend from but cannot drain')
@@ -7,6 +8,7 @@ export function register(program: Command): void {
   registerLists(vault)
   registerDelegates(vault)
   registerTimelock(vault)
+  registerFunds(vault)
 }
 
 function registerLife(vault: Command): void {
@@ -19,6 +21,7 @@ function registerLife(vault: Command): void {
     .option('--base-asset <address>', "the token that it pays in (default: the network's USDC)")
     .option('--asset <address>', 'another token that it may hold; may be repeated', append)
     .option('--payee <address>', 'pay only these; may be repeated (default: anyone)', append)
+    .option('--shares <symbol>', 'give it a share token; a template also sets its terms and powers')
     .option('--timelock <span>', 'how long a widening change waits, such as 1d (default: 0)')
     .option('--json', 'print the result as JSON')
     .action(run('create'))

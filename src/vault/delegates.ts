@@ -3,7 +3,7 @@ import { InputError, Problem } from '../values/problem.js'
 import { type Outcome, type VaultContract, vaultCall } from './contract.js'
 import { readAddress, readSeconds, type Span } from './input.js'
 import { adapterOf, listIntegrations } from './integrations.js'
-import { integrationKinds, sharePermissions } from './kinds.js'
+import { integrationKinds } from './kinds.js'
 import { queueOf } from './timelock.js'
 import { readUnits, type TokenAmount } from './tokens.js'
 
@@ -19,7 +19,7 @@ export interface Grant {
   readonly pays?: boolean | undefined
   /** A time, or a span from now. The default is `'never'`. */
   readonly expires?: Date | Span | undefined
-  /** Permissions to add, by integration. The share token goes by `shares`. */
+  /** Permissions to add, by integration. */
   readonly permissions?: Permissions | undefined
 }
 
@@ -44,7 +44,7 @@ const mostUnits = 2n ** 128n - 1n
 export function delegatesOf(vault: VaultContract) {
   async function permitCalls(delegate: Address, permissions: Permissions, add: boolean): Promise<Hex[]> {
     const calls = Object.entries(permissions).map(async ([name, wanted]) => {
-      const { kind, adapter } = await moduleOf(vault, name)
+      const { kind, adapter } = await adapterOf(vault, name)
       const held = await vault.read('permissionsOf', delegate, adapter)
       const bits = wanted.reduce((all, permission) => all | bitOf(kind, permission), 0n)
       if (add) return (held | bits) === held ? [] : [vaultCall('permit', delegate, adapter, held | bits)]
@@ -79,14 +79,13 @@ export function delegatesOf(vault: VaultContract) {
 
 export async function listDelegates(vault: VaultContract): Promise<Delegate[]> {
   const [addresses, integrations] = await Promise.all([vault.read('delegates'), listIntegrations(vault)])
-  const modules = [...integrations, ...(vault.shares ? [{ kind: 'shares', adapter: vault.shares }] : [])]
   const delegates = addresses.map(async (address): Promise<Delegate> => {
     const [[expiry, pays, period, perPayment, perPeriod], left, held] = await Promise.all([
       vault.read('termsOf', address),
       vault.read('allowanceOf', address),
-      Promise.all(modules.map(({ adapter }) => vault.read('permissionsOf', address, adapter))),
+      Promise.all(integrations.map(({ adapter }) => vault.read('permissionsOf', address, adapter))),
     ])
-    const named = modules.flatMap(({ kind }, at) => (held[at] ? [[kind, namesOf(kind, held[at])] as const] : []))
+    const named = integrations.flatMap(({ kind }, at) => (held[at] ? [[kind, namesOf(kind, held[at])] as const] : []))
     const expiresAt = expiry === never ? null : new Date(expiry * 1000)
     return { address, expiresAt, pays, period, perPayment, perPeriod, left, permissions: Object.fromEntries(named) }
   })
@@ -136,14 +135,8 @@ async function readExpiry(vault: VaultContract, expires: Date | Span): Promise<n
   return Math.floor(expires.getTime() / 1000)
 }
 
-async function moduleOf(vault: VaultContract, name: string): Promise<{ kind: string; adapter: Address }> {
-  if (name !== 'shares') return adapterOf(vault, name)
-  if (vault.shares) return { kind: name, adapter: vault.shares }
-  throw new InputError('the vault has no shares: only a new vault can be given them')
-}
-
 function permissionsOf(kind: string): Readonly<Record<string, bigint>> {
-  return kind === 'shares' ? sharePermissions : (integrationKinds.find((each) => each.kind === kind)?.permissions ?? {})
+  return integrationKinds.find((each) => each.kind === kind)?.permissions ?? {}
 }
 
 /** An adapter that Scrip does not know has no names for its bits, so they may be given as a number. */

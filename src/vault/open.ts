@@ -1,12 +1,17 @@
 import { zeroAddress } from 'viem'
+import { bridgeOf } from './bridge.js'
 import { type ConnectionOptions, connect } from './connection.js'
 import { VaultContract, vaultCall } from './contract.js'
 import { deployVault } from './create.js'
 import { delegatesOf } from './delegates.js'
 import { readAddress } from './input.js'
 import { integrationsOf } from './integrations.js'
+import { investOf } from './invest.js'
+import { manageOf } from './manage.js'
+import { marketsOf } from './markets.js'
 import { payerOf } from './payer.js'
 import { assetsOf, payeesOf, type Withdrawal, withdraw } from './policy.js'
+import { swapOf } from './swap.js'
 import type { VaultTemplate } from './template.js'
 import { timelockOf } from './timelock.js'
 import type { TokenAmount } from './tokens.js'
@@ -50,6 +55,12 @@ export function vaultOf(contract: VaultContract) {
     integrations: integrationsOf(contract),
     delegates: delegatesOf(contract),
     timelock: timelockOf(contract),
+    swap: swapOf(contract),
+    lend: marketsOf(contract, 'lend'),
+    earn: marketsOf(contract, 'earn'),
+    bridge: bridgeOf(contract),
+    invest: investOf(contract),
+    manage: manageOf(contract),
     view: () => viewOf(contract),
     /** Stops payments and actions at once, and voids every reservation. */
     pause: () => contract.change([vaultCall('pause')]),

@@ -4,6 +4,8 @@ import { Problem } from '../values/problem.js'
 import { Vault } from './artifacts.js'
 import { type Outcome, type VaultContract, vaultCall } from './contract.js'
 import { readSeconds, type Span } from './input.js'
+import { describeChange } from './module-policy.js'
+import { moduleFaults } from './module-refusals.js'
 import { formatSecond } from './refusals.js'
 
 /** In seconds, as in the contract. */
@@ -28,7 +30,8 @@ export async function queueOf(vault: VaultContract): Promise<QueuedChange[]> {
       const call = await vault.read('callOf', id)
       const { functionName, args = [] } = decodeFunctionData({ abi: Vault.abi, data: call })
       const state = now < readyAt ? 'waiting' : now > readyAt + grace ? 'lapsed' : 'ready'
-      return { id, name: functionName, args, call, readyAt: new Date(readyAt * 1000), state }
+      const shown = functionName === 'configure' ? await describeChange(vault, args as readonly [Hex, Hex]) : args
+      return { id, name: functionName, args: shown, call, readyAt: new Date(readyAt * 1000), state }
     })
   return Promise.all(changes)
 }
@@ -53,7 +56,11 @@ export function timelockOf(vault: VaultContract) {
       const ready = chosen
         .filter(({ state }) => state === 'ready')
         .sort((a, b) => Number(a.name === 'setTimelock') - Number(b.name === 'setTimelock'))
-      if (ready.length > 0) return vault.change(ready.map(({ call }) => call))
+      if (ready.length > 0)
+        return vault.change(
+          ready.map(({ call }) => call),
+          moduleFaults,
+        )
       const next = chosen.find(({ state }) => state === 'waiting')
       if (next) {
         const detail = `The timelock runs until ${formatSecond(next.readyAt.getTime() / 1000)}. Run this again then.`

@@ -50,7 +50,7 @@ export async function openFund(chain: TestChain, markets: Markets, shareTerms?: 
   const vault = await owner.deploy(Vault, 'fund', owner.address, usdc, shareTerms ? shares.address : zeroAddress, 0, [])
   await vault.send('allowAsset', markets.weth.address, markets.feeds.weth.address, 3600)
   const adapters = {
-    swap: await owner.deploy(SwapAdapter, address, markets.factory.address),
+    swap: await owner.deploy(SwapAdapter, address, markets.factory.address, [0, 0]),
     lend: await owner.deploy(LendAdapter, address, markets.pool.address),
     earn: await owner.deploy(EarnAdapter, address),
     bridge: await owner.deploy(BridgeAdapter, address, markets.messenger.address),

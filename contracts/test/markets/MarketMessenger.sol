@@ -5,6 +5,7 @@ import {IERC20} from "@openzeppelin/contracts/token/ERC20/IERC20.sol";
 
 /// @title Stands in for CCTP v2's TokenMessenger: it takes the tokens and records where they were sent
 contract MarketMessenger {
+    uint32 public messageBodyVersion = 1;
     mapping(uint32 domain => mapping(bytes32 recipient => uint256)) public sent;
 
     error NotAStandardTransfer();

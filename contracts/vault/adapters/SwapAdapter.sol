@@ -54,8 +54,10 @@ contract SwapAdapter is Adapter {
     error SlippageExceeded(uint256 lossBps, uint256 mostBps);
     error OverDailyLoss(uint256 loss, uint256 left);
 
-    constructor(IVault served, IUniswapV3Factory factory) Adapter(served) {
+    constructor(IVault served, IUniswapV3Factory factory, Policy memory first) Adapter(served) {
+        require(first.maxSlippageBps < BPS, BadPolicy());
         protocol = factory;
+        policy = first;
     }
 
     function perform(bytes calldata action) external onlyVault returns (uint256 loss) {
@@ -70,7 +72,8 @@ contract SwapAdapter is Adapter {
         }
         _handBack(bought);
 
-        loss = Math.saturatingSub(given, VAULT.valueOf(bought, _inVault(bought) - before));
+        // A token's fee counts as loss, and what reaches the vault from elsewhere hides none.
+        loss = Math.saturatingSub(given, VAULT.valueOf(bought, Math.min(amount, _inVault(bought) - before)));
         if (loss == 0) return 0;
         uint256 lossBps = Math.ceilDiv(loss * BPS, given);
         require(lossBps <= swap.slippageBps, SlippageExceeded(lossBps, swap.slippageBps));

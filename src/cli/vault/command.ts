@@ -1,4 +1,4 @@
-import type { Command } from 'commander'
+import type { Command, CommandOptions } from 'commander'
 
 export interface VaultOptions {
   readonly vault?: string
@@ -6,9 +6,9 @@ export interface VaultOptions {
 }
 
 /** A command on one vault. */
-export function subcommand(parent: Command, usage: string, description: string): Command {
+export function subcommand(parent: Command, usage: string, description: string, options?: CommandOptions): Command {
   return parent
-    .command(usage)
+    .command(usage, options)
     .description(description)
     .option('--vault <address>', 'the vault (default: the one from `scrip vault set`)')
     .option('--json', 'print the result as JSON')

@@ -16,13 +16,18 @@ interface CreateOptions extends VaultOptions {
   readonly asset?: string[]
   readonly payee?: string[]
   readonly timelock?: string
+  readonly shares?: string
 }
 
 export async function create(file: string | undefined, options: CreateOptions): Promise<void> {
   const { name, baseAsset, asset: assets, payee: payees, timelock } = options
   if (file === undefined && name === undefined) throw new InputError('A vault needs a name: give --name, or a template')
   const flags = Object.entries({ name, baseAsset, assets, payees, timelock }).filter(([, value]) => value !== undefined)
-  const template: object = { ...(file === undefined ? {} : await readTemplate(file)), ...Object.fromEntries(flags) }
+  const template: { shares?: object } = {
+    ...(file === undefined ? {} : await readTemplate(file)),
+    ...Object.fromEntries(flags),
+  }
+  if (options.shares !== undefined) template.shares = { ...template.shares, symbol: options.shares }
   checkTemplate(template)
   const vault = await deployVault(await openConnection('write'), template as VaultTemplate)
   const { address, connection } = vault
