@@ -18,4 +18,4 @@ export {
 } from './chain/artifacts.js'
 export { type DeployOptions, deployContracts } from './chain/deploy.js'
 export type { Contracts } from './config/config.js'
-export { IVault, IVaultAdapter, Vault } from './vault/artifacts.js'
+export { IVault, IVaultAdapter, Vault, VaultShares } from './vault/artifacts.js'

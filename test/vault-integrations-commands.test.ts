@@ -48,11 +48,11 @@ async function user() {
   )
 }
 
-async function create(template: string) {
+async function create(template: string, flags = '--json') {
   const file = join(scratchFolder(), 'vault.json')
   writeFileSync(file, template)
   const users = [await user(), await user()] as const
-  const { address } = JSON.parse(await users[0](`create ${file} --json`))
+  const { address } = JSON.parse(await users[0](`create ${file} ${flags}`))
   const on = (run: (typeof users)[0]) =>
     Object.assign((line: string) => run(`${line} --vault ${address}`), { address: run.address })
   return { address, owner: on(users[0]), other: on(users[1]) }
@@ -61,7 +61,7 @@ async function create(template: string) {
 const refusal = (run: Promise<unknown>) => run.then(String, (error) => `${error.code ?? 'input'}: ${error.message}`)
 
 test('the manual’s commands run, and a delegate’s refusals name their remedies', async () => {
-  const { address, owner, other: agent } = await create('{ "name": "ops", "shares": { "symbol": "OPS" } }')
+  const { address, owner, other: agent } = await create('{ "name": "ops" }', '--shares OPS --json')
   await markets.dollars.send('transfer', address, 1000n * dollar)
   expect(await refusal(owner('swap USDC WETH 1'))).toMatch(/^integration_not_enabled: .*enable swap$/)
   expect(await refusal(owner(`integration enable lend --set pool=${address}`))).toMatch(/not the protocol's pool/)

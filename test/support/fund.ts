@@ -18,7 +18,7 @@ export type Markets = Awaited<ReturnType<typeof installMarkets>>
 
 export const dollar = 1_000_000n
 export const day = 86_400
-export const noCap = 2n ** 128n - 1n
+const noCap = 2n ** 128n - 1n
 
 export const encode = (types: string, ...values: unknown[]) =>
   encodeAbiParameters(parseAbiParameters(types), values as never)

@@ -14,7 +14,9 @@ export function registerFunds(vault: Command): void {
 function registerSwap(vault: Command): void {
   const run = lazily(() => import('./trades.js'))
   const swap = vault.command('swap').description("swap on Uniswap v3, near the oracle's price")
-  subcommand(swap, 'trade <from> <to> <amount>', 'sell an amount of one token for another (the default)', { isDefault: true })
+  subcommand(swap, 'trade <from> <to> <amount>', 'sell an amount of one token for another (the default)', {
+    isDefault: true,
+  })
     .option('--slippage-bps <bps>', "the most to lose against the oracle's price (default: the policy's)")
     .option('--via <token>', 'go through the pools of a third token')
     .option('--quote', 'say what it would get, and send nothing')
@@ -44,7 +46,9 @@ function registerMarkets(vault: Command, kind: 'lend' | 'earn', description: str
 function registerBridge(vault: Command): void {
   const run = lazily(() => import('./trades.js'))
   const bridge = vault.command('bridge').description('send USDC by CCTP; a domain is a number, or a name such as base')
-  subcommand(bridge, 'send <amount> <domain> <recipient>', 'send to an allowed destination (the default)', { isDefault: true }).action(run('bridge'))
+  subcommand(bridge, 'send <amount> <domain> <recipient>', 'send to an allowed destination (the default)', {
+    isDefault: true,
+  }).action(run('bridge'))
   subcommand(bridge, 'allow <domain> <recipient>', 'allow a destination, behind the timelock')
     .option('--daily <amount>', 'the most that may go there in any 24 hours (default: none)')
     .option('--max-fee-bps <bps>', 'the most that Circle may take of a transfer (default: 0)')
