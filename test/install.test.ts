@@ -31,7 +31,7 @@ function lendTools(folder: string): void {
   // With another lock file, the clone would install through the link, into the checkout.
   if (lockOf(folder) !== lockOf(checkout)) return
   symlinkSync(join(checkout, 'node_modules'), join(folder, 'node_modules'), 'junction')
-  for (const path of ['src/chain/artifacts.ts', 'test/support/artifacts.ts']) {
+  for (const path of ['src/chain/artifacts.ts', 'src/vault/artifacts.ts', 'test/support/artifacts.ts']) {
     copyFileSync(join(checkout, path), join(folder, path))
   }
 }

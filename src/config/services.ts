@@ -38,6 +38,7 @@ export function readServices(draft: Draft, market: Market): ServiceConfig[] {
       ...(forMcp && { mcp: { command, env, oauth, items } }),
       description: typed.description,
       direct: typed.direct,
+      ...(typed.sandbox === false && { sandbox: false }),
       headers: Object.fromEntries(headers),
       routes,
     }
