@@ -42,7 +42,7 @@ export async function narrowEncoding(path: string): Promise<Encoding> {
   for await (const block of blocksOf(path)) {
     if (isAscii(block) || (unicodeLines > ENOUGH_LINES && isUtf8(block))) continue
     for (const line of linesIn(block).filter((line) => !isAscii(line))) {
-      if (isUtf8(line)) unicodeLines++
+      if (isUnicode(line)) unicodeLines++
       else {
         legacy.push(Buffer.from(line.subarray(0, SAMPLE_BYTES)))
         bytes += line.length
@@ -61,13 +61,21 @@ export async function* decode(path: string, { name, mixed }: Encoding): AsyncGen
   if (mixed) {
     for await (const block of blocksOf(path)) {
       const lines = isUtf8(block) ? [block] : linesIn(block)
-      yield lines.map((line) => iconv.decode(line, isUtf8(line) ? 'utf-8' : name)).join('')
+      yield lines.map((line) => iconv.decode(line, isUnicode(line) ? 'utf-8' : name)).join('')
     }
     return
   }
   const decoder = iconv.getDecoder(name as iconv.Encoding)
   for await (const chunk of createReadStream(path)) yield decoder.write(chunk)
   yield decoder.end() ?? ''
+}
+
+/** One stray byte among several good characters spoils only itself. */
+function isUnicode(line: Buffer): boolean {
+  if (isUtf8(line)) return true
+  const foreign = line.toString().replace(/\p{ASCII}+/gu, '')
+  const good = foreign.replaceAll('\ufffd', '').length
+  return good >= 4 * (foreign.length - good)
 }
 
 /** Pieces of the file that end where a line does. */
