@@ -5,6 +5,7 @@ import { join } from 'node:path'
 import { parseArgs } from 'node:util'
 import { channels } from './channels.js'
 import { conditions } from './conditions.js'
+import { dashboard } from './console.js'
 import { documents } from './documents.js'
 import { payments, slowBlocks } from './payments.js'
 import { startServer } from './processes.js'
@@ -20,6 +21,7 @@ const parts: Record<string, (setting: Setting) => Promise<Row[]>> = {
   postgres,
   conditions,
   documents,
+  console: dashboard,
 }
 const { values, positionals } = parseArgs({ options: { quick: { type: 'boolean' } }, allowPositionals: true })
 const chosen = (positionals.length > 0 ? positionals : Object.keys(parts)).map((name) => {

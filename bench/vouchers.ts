@@ -12,12 +12,12 @@ import { atLeast, connections, type Row, type Setting, whole } from './report.js
 const payTo = privateKeyToAddress(generatePrivateKey())
 const log = { debug() {}, info() {}, warn() {}, error: console.error }
 
-function openLedger(database: string, role: 'owner' | 'tool'): Promise<Ledger> {
+export function openLedger(database: string, role: 'owner' | 'tool'): Promise<Ledger> {
   return Ledger.open({ database, role, lease: 10_000, keepAnswers: 1000, now: Date.now, log })
 }
 
 /** Issues vouchers through the ledger itself, and yields their keys. */
-async function issue(database: string, count: number): Promise<string[]> {
+export async function issue(database: string, count: number): Promise<string[]> {
   const ledger = await openLedger(database, 'owner')
   const terms = {
     kind: 'voucher',

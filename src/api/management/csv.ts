@@ -15,7 +15,7 @@ export function csvLine(cells: readonly Cell[]): string {
 /** Some spreadsheets part cells at a semicolon or a tab, whatever the quotes, so what follows one is a start too. */
 function defused(text: string): string {
   if (/^-?\d+$/.test(text)) return text
-  return text.replace(/(^|[;\t\r\n])(?=[\s"\p{Cc}\p{Cf}]{0,2000}[=+\-@＝＋－＠])/gu, "$1'")
+  return text.replace(/(?<=^|[;\t\r\n])(?=[\s"\p{Cc}\p{Cf}]{0,2000}[=+\-@＝＋－＠])/gu, "'")
 }
 
 function quoted(text: string): string {
