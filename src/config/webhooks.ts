@@ -20,7 +20,7 @@ const secretPattern = 'whsec_[A-Za-z0-9+/]{32,86}={0,2}'
 const endpoint = section(
   {
     url: scalar(parseWebhookUrl, url).describe('Where events are posted.'),
-    secret: scalar((typed) => (new RegExp(`^${secretPattern}$`).test(typed) ? typed : refuse(secretRemedy)), {
+    secret: scalar((typed) => typed, {
       remedy: secretRemedy,
       pattern: secretPattern,
     }).describe('Signs each delivery, as Standard Webhooks does.'),
@@ -31,6 +31,8 @@ const endpoint = section(
   },
   'write its url and its secret',
 )
+  // Blamed on the endpoint, since a fault in the secret itself would print it.
+  .refine(({ secret }) => new RegExp(`^${secretPattern}$`).test(secret), { error: `for its secret, ${secretRemedy}` })
 
 export const webhooksSchema = section(
   {

@@ -34,7 +34,8 @@ export function refundRoutes(office: Office): void {
 
   async function items(query: string) {
     const [{ count = 0 } = {}] = await read<{ count: number }>(`SELECT count(*) AS count FROM (${query}) AS found`)
-    const rows = await read<Item>(`${query} ORDER BY 1 LIMIT ${mostItems}`)
+    // Ordered by id, all payments might be searched for these few.
+    const rows = await read<Item>(`${query} ORDER BY 2 LIMIT ${mostItems}`)
     const view = ({ id: charge, since, buyer, unit, amount, memo }: Item) => {
       return { charge, buyer, memo, ...units.money(unit, amount ?? '0'), at: iso(since) }
     }
