@@ -20,7 +20,7 @@ import { installMarkets } from './support/markets.js'
 import { usdc } from './support/x402.js'
 
 const home = pad('0x4020')
-const policy = { slippageBps: 150, dailyLoss: 8n * dollar, limit: 30n * dollar, earnCap: 2000n * dollar }
+const policy = { slippageBps: 150, dailyLoss: dollar, limit: 10n * dollar, earnCap: 2000n * dollar }
 const funds = 100_000n * dollar
 
 let chain: TestChain
@@ -89,15 +89,18 @@ async function expectNothingLeftBehind(): Promise<void> {
 
 test.each([1, 2])('a hostile delegate and hostile markets take no more than the limits (seed %i)', async (seed) => {
   const step = fc.record({
-    move: fc.constantFrom('buy', 'buy', 'sell', 'lend', 'earn', 'earn', 'bridge', 'skew', 'cheat', 'wait', 'noise'),
+    move: fc.constantFrom('buy', 'buy', 'sell', 'lend', 'earn', 'earn', 'bridge', 'skew', 'cheat', 'noise'),
     amount: fc.constantFrom(1n, 999n, 7n * dollar, 25n * dollar, 300n * dollar, 1500n * dollar, 4000n * dollar),
     pick: fc.nat(11),
     noise: fc.uint8Array({ minLength: 96, maxLength: 96 }),
   })
-  const done = new Map<string, number>()
+  const done = new Set<string>()
   const today = { lost: 0n, bySwaps: 0n, steps: 0n }
   let had = await wealth()
-  for (const { move, amount, pick, noise } of fc.sample(step, { seed, numRuns: 90, unbiased: true })) {
+  for (const [at, drawn] of fc.sample(step, { seed, numRuns: 100, unbiased: true }).entries()) {
+    const { amount, pick, noise } = drawn
+    // A day is long enough to reach its limits.
+    const move = at === 50 ? 'wait' : drawn.move
     const fee = pick % 2 ? 500 : 10_000
     const slippage = pick < 10 ? policy.slippageBps : 9999
     const moves = {
@@ -107,12 +110,12 @@ test.each([1, 2])('a hostile delegate and hostile markets take no more than the 
       earn: () => act('earn', marketAction(markets.yieldVault.address, pick < 8, pick > 9 ? maxUint256 : amount)),
       bridge: () => act('bridge', bridgeAction(pick ? 3 : 6, pick === 1 ? pad(agent.address) : home, amount / 60n)),
       skew: () => markets.trade(usdc, weth, 10_000, amount / 10n + 10n),
-      cheat: () => markets.yieldVault.send('cheat', pick < 5 ? pick : 0),
+      cheat: () => markets.yieldVault.send('cheat', [0, 0, 0, 0, 0, 3, 3, 3, 3, 1, 2, 4][pick]),
       wait: () => pass(chain, day),
       noise: () => act(pick % 2 ? 'swap' : 'bridge', `0x${Buffer.from(noise).toString('hex')}`),
     }
     if (!(await succeeds(moves[move]()))) continue
-    done.set(move, (done.get(move) ?? 0) + 1)
+    done.add(move)
     const has = await wealth()
     const lost = had > has ? had - has : 0n
     had = has
@@ -128,11 +131,11 @@ test.each([1, 2])('a hostile delegate and hostile markets take no more than the 
     await expectNothingLeftBehind()
   }
   expect(await markets.messenger.read('sent', 3, home)).toBe(await chain.balanceOf(markets.messenger.address))
-  expect([...done.keys()].sort().join()).toBe('bridge,buy,cheat,earn,lend,sell,skew,wait')
+  expect([...done].sort().join()).toBe('bridge,buy,cheat,earn,lend,sell,skew,wait')
 })
 
 test('repeated swaps stop at the daily loss, for the owner too, and go on a day later', async () => {
-  const buy = swapAction([usdc, weth], [500], 6000n * dollar, 50)
+  const buy = swapAction([usdc, weth], [500], 800n * dollar, 50)
   await act('swap', buy)
   expect(await fund.vault.read('allowanceOf', agent.address)).toBe(policy.limit - (funds - (await wealth())))
   await act('swap', buy)
