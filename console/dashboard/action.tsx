@@ -1,5 +1,5 @@
 import type { ComponentChildren } from 'preact'
-import { useState } from 'preact/hooks'
+import { useMemo, useState } from 'preact/hooks'
 import { Problem } from '../../src/values/problem.js'
 import { useAction } from '../ui/async.js'
 import { Button } from '../ui/button.js'
@@ -22,13 +22,15 @@ interface Props {
   readonly children: ComponentChildren
 }
 
-const unknownOutcome = 'The exchange did not answer, so this may have been done. Look in the log before you try again.'
+const unknownOutcome = 'The exchange did not answer, so this may have been done. Trying again here cannot do it twice.'
 
 /** Every management action goes through this: it asks first, and shows the command-line twin. */
 export function ActionDialog({ title, confirm, danger, twin, run, onClose, children }: Props) {
   const { admin, acted } = useDesk()
+  // The twin spells out the whole request, so the key changes only when the request does.
+  const key = useMemo(() => crypto.getRandomValues(new Uint32Array(4)).join('-'), [twin])
   const action = useAction(async () => {
-    const news = await run(admin)
+    const news = await run(admin.once(key))
     onClose()
     acted(news)
   })

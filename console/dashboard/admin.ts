@@ -28,10 +28,17 @@ export type Reply<R extends Route> = z.output<Routes[R]['response']>
 export class Admin {
   readonly #token: string
   readonly #onRefused: (() => void) | undefined
+  readonly #headers: Record<string, string>
 
-  constructor(token: string, onRefused?: () => void) {
+  constructor(token: string, onRefused?: () => void, headers: Record<string, string> = {}) {
     this.#token = token
     this.#onRefused = onRefused
+    this.#headers = headers
+  }
+
+  /** An action that is sent again under the same key is done once. */
+  once(key: string): Admin {
+    return new Admin(this.#token, this.#onRefused, { 'idempotency-key': key })
   }
 
   async json<R extends Route>(route: R, ask?: Ask<R>): Promise<Reply<R>> {
@@ -44,8 +51,9 @@ export class Admin {
     const path = pattern.replace(/:\w+/g, () => encodeURIComponent(left.shift() ?? ''))
     const given = Object.entries(query ?? {}).filter(([, value]) => value !== undefined && value !== '')
     const search = given.length > 0 ? `?${new URLSearchParams(given.map(([name, value]) => [name, `${value}`]))}` : ''
+    const options = { method, token: this.#token, headers: this.#headers, json: body, signal }
     try {
-      return await request(`/scrip/v1/admin/${path}${search}`, { method, token: this.#token, json: body, signal })
+      return await request(`/scrip/v1/admin/${path}${search}`, options)
     } catch (error) {
       if (error instanceof Problem && error.status === 401) this.#onRefused?.()
       throw error
@@ -58,7 +66,7 @@ interface Desk {
   /** It rises with each action, and whatever is on the screen is read again. */
   readonly revision: number
   /** Follows an action, with what to tell the operator. */
-  acted(news?: string): void
+  acted(news: string): void
 }
 
 export const DeskContext = createContext<Desk | undefined>(undefined)

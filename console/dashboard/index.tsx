@@ -59,7 +59,7 @@ function Desk({ token, signOut }: { token: string; signOut(refused: boolean): vo
     content.current?.focus({ preventScroll: true })
     scrollTo(0, 0)
   }, [path, id])
-  function acted(text?: string) {
+  function acted(text: string) {
     setNews(text)
     setRevision((count) => count + 1)
   }
