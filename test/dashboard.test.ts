@@ -111,7 +111,7 @@ describe.runIf(browser)('in Chromium, a seller', () => {
     await button('Grant credits').press('Enter')
     await dialog().getByLabel('Credits').fill('5')
     expect(await dialog().locator('pre').innerText()).toBe(
-      `scrip admin vouchers grant ${bought.voucher.id} 5 --url ${exchange.url}`,
+      `scrip admin grant ${bought.voucher.id} 5 --url ${exchange.url}`,
     )
     await page.route('**/grants', (route) => route.fetch().then(() => route.abort()), { times: 1 })
     await page.keyboard.press('Enter')
@@ -210,7 +210,15 @@ describe.runIf(browser)('in Chromium, a seller', () => {
     await check('health')
     await open('Log')
     await check('log')
-    expect(await rows('Management actions').locator('code').allInnerTexts()).toEqual([])
+    expect(await rows('Management actions').locator('td:first-child').allInnerTexts()).toEqual([
+      'Start audit',
+      'Retire offer',
+      'Create offer',
+      'Refund',
+      'Create webhook',
+      'Revoke key',
+      'Grant credits',
+    ])
   })
 
   test('keeps the last figures while the exchange does not answer, and is signed out by a reload', async () => {

@@ -3,8 +3,15 @@ import { ActionDialog, Opener } from './action.js'
 import type { Admin } from './admin.js'
 import { twin } from './twin.js'
 
+const routes = {
+  payments: 'exportPayments',
+  revenue: 'exportRevenue',
+  vouchers: 'exportVouchers',
+  refunds: 'exportRefunds',
+} as const
+
 interface Props {
-  readonly what: 'payments' | 'revenue' | 'vouchers' | 'refunds'
+  readonly what: keyof typeof routes
   readonly query?: Record<string, string | undefined>
 }
 
@@ -20,7 +27,7 @@ export function Export({ what, query = {} }: Props) {
         <ActionDialog
           title={`Export ${what}`}
           confirm="Download CSV"
-          twin={twin(['export', what], query)}
+          twin={twin(routes[what], [], query)}
           run={run}
           onClose={close}
         >

@@ -30,7 +30,7 @@ export function RefundDialog({ charge, item, onClose }: Props) {
       danger
       title={`Refund ${amountOf(item)}?`}
       confirm="Refund"
-      twin={twin(['refund', charge])}
+      twin={twin('refund', [charge])}
       run={run}
       onClose={onClose}
     >

@@ -1,12 +1,18 @@
-type Options = Record<string, string | boolean | undefined>
+import { twins } from '../../src/cli/admin/commands.js'
 
-/** A `scrip admin` command for a POSIX shell. Options that are empty or false are left out. */
-export function twin(words: readonly string[], options: Options = {}): string {
-  const flags = Object.entries(options).flatMap(([name, value]) => {
-    if (!value) return []
-    return value === true ? [`--${name}`] : [`--${name}`, value]
+type Options = Record<string, string | readonly string[] | boolean | undefined>
+
+/** A route's `scrip admin` command, for a POSIX shell. Options that are empty or false are left out. */
+export function twin(route: keyof typeof twins, values: readonly string[], options: Options = {}): string {
+  const [name = ''] = twins[route].usage.split(' ')
+  const flags = Object.entries<Options[string]>({ ...options, url: location.origin }).flatMap(([flag, value]) => {
+    if (value === true) return `--${flag}`
+    return value && value.length > 0 ? [`--${flag}`, value].flat() : []
   })
-  return ['scrip', 'admin', ...words, ...flags, '--url', location.origin].map(quoted).join(' ')
+  const dashed = values.some((value) => value.startsWith('-'))
+  return ['scrip', 'admin', name, ...(dashed ? [...flags, '--', ...values] : [...values, ...flags])]
+    .map(quoted)
+    .join(' ')
 }
 
 function quoted(word: string): string {

@@ -104,7 +104,7 @@ function Attempts({ delivery, onClose }: { delivery: Delivery; onClose(): void }
 function Resend({ id, onClose }: { id: string; onClose(): void }) {
   const run = (admin: Admin) =>
     admin.json('POST deliveries/:id/resend', { ids: [id] }).then(() => 'It will be sent again.')
-  const command = twin(['webhooks', 'resend', id])
+  const command = twin('resend', [id])
   return (
     <ActionDialog title="Send this event again?" confirm="Resend" twin={command} run={run} onClose={onClose}>
       <p>The endpoint gets the same event once more.</p>

@@ -106,7 +106,13 @@ function NewAudit({ onClose }: { onClose(): void }) {
   const [offline, setOffline] = useState(false)
   const run = (admin: Admin) => admin.json('POST audits', { body: { offline } }).then(() => 'The audit has started.')
   return (
-    <ActionDialog title="Run an audit" confirm="Start" twin={twin(['audit'], { offline })} run={run} onClose={onClose}>
+    <ActionDialog
+      title="Run an audit"
+      confirm="Start"
+      twin={twin('startAudit', [], { offline })}
+      run={run}
+      onClose={onClose}
+    >
       <p>It changes nothing, and calls go on meanwhile.</p>
       <Check label="Check the books alone, and leave out the chain" checked={offline} onChange={setOffline} />
     </ActionDialog>

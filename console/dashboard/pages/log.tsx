@@ -6,7 +6,7 @@ import { Facts, Page } from '../../ui/page.js'
 import { Empty } from '../../ui/states.js'
 import { Table } from '../../ui/table.js'
 import { Opener } from '../action.js'
-import { Clipped, Id, pageAt, State, When } from '../cells.js'
+import { Clipped, capitalised, Id, pageAt, State, When } from '../cells.js'
 import { Paged } from '../paged.js'
 
 type Action = Answer<'actions'>['actions'][number]
@@ -23,7 +23,7 @@ export function Log() {
             rowKey={(row) => row.id}
             empty={empty}
             columns={[
-              { title: 'Action', cell: (row) => <code class="nowrap">{row.action}</code> },
+              { title: 'Action', cell: (row) => <span class="nowrap">{nameOf(row.action)}</span> },
               { title: 'Outcome', cell: (row) => <State state={row.outcome} /> },
               { title: 'Subject', cell: subject },
               { title: 'By', cell: (row) => <Clipped text={row.by} /> },
@@ -37,15 +37,21 @@ export function Log() {
   )
 }
 
-function subject({ subject }: Action) {
-  return <Id id={subject} to={subject?.startsWith('vch_') ? pageAt(['vouchers', subject]) : undefined} />
+function nameOf(action: string): string {
+  return capitalised(action.replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`))
+}
+
+function subject({ subject, request }: Action) {
+  // A key's subject is its voucher's id, and then its own.
+  const id = subject?.split(' ')[0] ?? (typeof request.charge === 'string' ? request.charge : null)
+  return <Id id={id} to={id?.startsWith('vch_') ? pageAt(['vouchers', id]) : undefined} />
 }
 
 function view({ id, action, outcome, subject, by, address, detail, request }: Action) {
   return (
     <Opener text="View" label={`View ${short(id)}`} kind="quiet">
       {(close) => (
-        <Dialog title={action} onClose={close}>
+        <Dialog title={nameOf(action)} onClose={close}>
           <Facts
             facts={{ Outcome: <State state={outcome} />, Detail: detail, Subject: subject, By: by, From: address }}
           />

@@ -26,8 +26,7 @@ export function NewOffer({ onClose }: { onClose(): void }) {
     await admin.json('POST offers', { body })
     return 'The offer is on sale.'
   }
-  const options = { price: price || 'PRICE', credits, duration, services: services.join(), trial }
-  const command = twin(['offers', 'create', name || 'NAME'], options)
+  const command = twin('createOffer', [name || 'NAME', price || 'PRICE'], { credits, duration, services, trial })
   return (
     <ActionDialog title="Create an offer" confirm="Create" twin={command} run={run} onClose={onClose}>
       <Field label="Name" required maxLength={200} {...bound('name')} />
@@ -57,7 +56,7 @@ export function NewOffer({ onClose }: { onClose(): void }) {
 
 function secondsIn(duration: string): number {
   try {
-    return parseDuration(duration) / 1000
+    return Math.ceil(parseDuration(duration) / 1000)
   } catch (cause) {
     throw new Error(`Duration: ${cause instanceof Error ? cause.message : cause}.`, { cause })
   }

@@ -75,7 +75,7 @@ function span(seconds: number): string {
 function retire({ id, name, source, retiredAt }: Offer) {
   if (source === 'config' || retiredAt) return null
   const run = (admin: Admin) => admin.json('DELETE offers/:id', { ids: [id] }).then(() => 'Retired the offer.')
-  const command = twin(['offers', 'retire', id])
+  const command = twin('retireOffer', [id])
   return (
     <Opener text="Retire" label={`Retire ${name}`} kind="quiet">
       {(close) => (

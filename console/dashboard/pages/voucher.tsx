@@ -107,7 +107,7 @@ function Grant({ voucher: { id }, onClose }: DialogProps) {
     await admin.json('POST vouchers/:id/grants', { ids: [id], body: { credits, note: note || undefined } })
     return `Granted ${counted(credits, 'credit')}.`
   }
-  const command = twin(['vouchers', 'grant', id, credits || 'CREDITS'], { note })
+  const command = twin('grantCredits', [id, credits || 'CREDITS'], { note })
   return (
     <ActionDialog title="Grant credits" confirm="Grant" twin={command} run={run} onClose={onClose}>
       <Field
@@ -126,7 +126,7 @@ function Grant({ voucher: { id }, onClose }: DialogProps) {
 
 function Revoke({ voucher: { id, balance }, onClose }: DialogProps) {
   const run = (admin: Admin) => admin.json('DELETE vouchers/:id', { ids: [id] }).then(() => 'Revoked the voucher.')
-  const command = twin(['vouchers', 'revoke', id])
+  const command = twin('revokeVoucher', [id])
   return (
     <ActionDialog danger title="Revoke this voucher?" confirm="Revoke" twin={command} run={run} onClose={onClose}>
       <p>
@@ -140,7 +140,7 @@ function Revoke({ voucher: { id, balance }, onClose }: DialogProps) {
 function RevokeKey({ voucher, id, onClose }: DialogProps & { id: string }) {
   const ids = [voucher.id, id]
   const run = (admin: Admin) => admin.json('DELETE vouchers/:id/keys/:keyId', { ids }).then(() => 'Revoked the key.')
-  const command = twin(['vouchers', 'revoke-key', ...ids])
+  const command = twin('revokeKey', ids)
   return (
     <ActionDialog danger title="Revoke this key?" confirm="Revoke" twin={command} run={run} onClose={onClose}>
       <p>

@@ -80,8 +80,8 @@ function NewWebhook({ onSecret, onClose }: { onSecret(secret: string): void; onC
     onSecret((await admin.json('POST webhooks', { body })).secret)
     return 'Added the endpoint.'
   }
-  const some = events.length < eventTypes.length && events.join()
-  const command = twin(['webhooks', 'add', url || 'URL'], { events: some, 'low-credits': low })
+  const some = events.length < eventTypes.length && events
+  const command = twin('createWebhook', [url || 'URL'], { events: some, 'low-credits': low })
   return (
     <ActionDialog title="Add an endpoint" confirm="Add" twin={command} run={run} onClose={onClose}>
       <Field label="URL" type="url" placeholder="https://example.com/hooks" required value={url} onChange={setUrl} />
@@ -103,7 +103,7 @@ function NewWebhook({ onSecret, onClose }: { onSecret(secret: string): void; onC
 function remove({ id, url, source }: Webhook) {
   if (source === 'config') return null
   const run = (admin: Admin) => admin.json('DELETE webhooks/:id', { ids: [id] }).then(() => 'Removed the endpoint.')
-  const command = twin(['webhooks', 'remove', id])
+  const command = twin('removeWebhook', [id])
   return (
     <Opener text="Remove" label={`Remove ${url}`} kind="quiet">
       {(close) => (
