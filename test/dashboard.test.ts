@@ -118,7 +118,7 @@ describe.runIf(browser)('in Chromium, a seller', () => {
     await dialog().getByText('this may have been done').waitFor()
     await check('grant')
     await confirm('Grant', 'Granted 5 credits.')
-    await expect.poll(() => fact('Credits left').innerText()).toBe('13 of 15')
+    await expect.poll(() => fact('Credits left').innerText()).toBe('13')
     expect((await call(bought.key)).headers.get('scrip-credits-remaining')).toBe('12')
   })
 

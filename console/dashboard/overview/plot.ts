@@ -35,12 +35,12 @@ export function plot(box: HTMLElement, money: boolean, onPoint: (index: number |
     axes: [
       {
         ...axis,
-        ...{ grid: { show: false }, size: 26, space: 64, incrs: [1, 2, 3, 4, 6, 7, 14, 21, 30, 60] },
+        ...{ grid: { show: false }, size: 28, gap: 10, space: 64, incrs: [1, 2, 3, 4, 6, 7, 14, 21, 30, 60] },
         values: (_, splits) => splits.map((index) => names[index] ?? ''),
       },
       {
         ...axis,
-        ...{ grid: { stroke: colour('--line'), width: 1 }, space: 38, ...(!money && { incrs: wholeSteps }) },
+        ...{ grid: { stroke: colour('--line'), width: 1 }, space: 26, ...(!money && { incrs: wholeSteps }) },
         size: (_, labels) => 14 + 7 * Math.max(2, ...(labels ?? []).map((label) => label.length)),
         values: (_, splits) => splits.map(tick),
       },

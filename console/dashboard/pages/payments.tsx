@@ -47,12 +47,7 @@ export function Payments() {
   return (
     <Page title="Payments" summary={summary} actions={actions}>
       <div class="filters">
-        <Search
-          label="Search"
-          placeholder="Payment, transaction or buyer"
-          value={filters.q}
-          onChange={(q) => set({ q })}
-        />
+        <Search label="Search" placeholder="Id, hash or address" value={filters.q} onChange={(q) => set({ q })} />
         <Select
           label="State"
           value={filters.state}

@@ -51,7 +51,8 @@ function Details({ voucher }: { voucher: Detail }) {
   return (
     <Facts
       facts={{
-        'Credits left': credits ? <strong>{`${count(credits)} of ${count(granted ?? credits)}`}</strong> : 'No limit',
+        'Credits left': credits ? <strong>{count(credits)}</strong> : 'No limit',
+        'Came with': !voucher.balance && granted && counted(granted, 'credit'),
         Id: <Whole what="the id" text={id} />,
         Offer: voucher.offer,
         Holder: (
