@@ -82,7 +82,7 @@ function registerDelegates(vault: Command): void {
     .option('--no-pay', 'let the limits cover only its actions')
     .option('--expires <when>', 'a span such as 30d, a time such as 2030-01-31T00:00:00Z, or never (the default)')
     .option('--protocol, --integration <name>', 'what the permissions are for')
-    .option('--gas <amount>', 'native coin to send it from your wallet, or 0 (default: a top-up to at most 0.01)')
+    .option('--gas <amount>', 'native coin to send it from your wallet, or 0 (default: up to 0.01, if it is new)')
     .action(run('grant'))
   subcommand(delegate, 'revoke <address> [permissions...]', 'remove a delegate, or some permissions, at once')
     .option('--protocol, --integration <name>', 'take away only permissions for this')

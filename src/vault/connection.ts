@@ -49,7 +49,7 @@ const nonceTaken = /nonce|underpriced|already (known|imported)/i
 
 export async function connect({ rpcUrl, account }: ConnectionOptions): Promise<Connection> {
   // With ccipRead, a contract could send the client to another host.
-  const client = createClient({ transport: http(rpcUrl), cacheTime: 0, pollingInterval: 200, ccipRead: false })
+  const client = createClient({ transport: http(rpcUrl), cacheTime: 0, ccipRead: false })
   const chainId = await actions.getChainId(client).catch((error: unknown) => Promise.reject(refusalOf(error)))
   return new Connection(client, chainId, account)
 }
@@ -153,7 +153,7 @@ export class Connection {
     return account.signTransaction({ ...transaction, ...fees, type: 'eip1559', chainId, gas, nonce })
   }
 
-  /** Nothing if another transaction took the nonce, which makes it safe to sign this one again. */
+  /** Nothing if the node refused it for its nonce, which makes it safe to sign this one again. */
   async #land(serializedTransaction: Hex): Promise<TransactionReceipt | undefined> {
     const { client } = this
     const hash = keccak256(serializedTransaction)
@@ -166,11 +166,15 @@ export class Connection {
       const refused = nonceTaken.test(error.details)
       if (refused && !(await client.request({ method: 'eth_getTransactionByHash', params: [hash] }))) return undefined
     }
-    const receipt = await actions.waitForTransactionReceipt(client, { hash, timeout: longestWait }).catch(() => {
-      const detail = `Transaction ${hash} is not confirmed yet. See what became of it before you try again.`
-      throw new Problem(504, 'outcome_unknown', detail, { transaction: hash })
-    })
-    return receipt.transactionHash === hash ? receipt : undefined
+    // viem's own wait looks once for each block, so on a node that mines on demand it can miss the last one for good.
+    const deadline = Date.now() + longestWait
+    for (let wait = 10; Date.now() < deadline; wait = Math.min(1000, wait * 2)) {
+      const receipt = await actions.getTransactionReceipt(client, { hash }).catch(() => undefined)
+      if (receipt) return receipt
+      await pause(wait)
+    }
+    const detail = `Transaction ${hash} is not confirmed yet. See what became of it before you try again.`
+    throw new Problem(504, 'outcome_unknown', detail, { transaction: hash })
   }
 }
 

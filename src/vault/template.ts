@@ -82,10 +82,15 @@ function parse(json: string): unknown {
   try {
     return JSON.parse(json)
   } catch (error) {
+    if (json.trim() === '') throw new InputError('it is empty: write one JSON object, such as { "name": "ops" }')
+    if (json.includes('\uFFFD')) throw new InputError('it is not in UTF-8: save it as UTF-8')
+    if (json.includes('```')) throw new InputError('it has a Markdown fence: remove the lines that start with ```')
     // The parser's own message quotes the file, which may be a key given by mistake.
     const position = /at position (\d+)/.exec(messageOf(error))?.[1]
     const place = position === undefined ? '' : ` at line ${json.slice(0, Number(position)).split('\n').length}`
-    throw new InputError(`it is not JSON${place}: use straight double quotes, and check the commas and brackets`)
+    throw new InputError(
+      `it is not JSON${place}: put text in straight double quotes, and check the numbers, commas and brackets`,
+    )
   }
 }
 

@@ -31,11 +31,12 @@ export async function grant(typed: string, names: string[], options: GrantOption
   const expires = readExpires(options.expires)
   const asked = options.gas === undefined ? undefined : readUnits('--gas', options.gas, nativeCoin)
   const vault = await chosenVault(options)
+  const isNew = !(await vault.contract.read('delegates')).includes(delegate)
   const outcome = await vault.delegates.grant(delegate, { spend, per, perPayment, pays, expires, permissions })
 
   const notes: string[] = []
-  // Only a grant that went through shows that this wallet means to have the delegate.
-  const wanted = asked ?? (outcome.transaction ? undefined : 0n)
+  // An owner who reins in a rogue delegate must not be made to send it more.
+  const wanted = asked ?? (isNew ? undefined : 0n)
   const stipend = await sendStipend(vault.contract.connection, delegate, wanted).catch((error: unknown) => {
     if (!(error instanceof Problem) || !outcome.transaction) throw error
     process.stderr.write(`The grant stands, but the delegate may have got no gas. ${error.message}\n`)
