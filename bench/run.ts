@@ -10,6 +10,7 @@ import { documents } from './documents.js'
 import { payments, slowBlocks } from './payments.js'
 import { startServer } from './processes.js'
 import { type Row, type Setting, table } from './report.js'
+import { validator } from './validator.js'
 import { growth, postgres, vouchers } from './vouchers.js'
 
 const parts: Record<string, (setting: Setting) => Promise<Row[]>> = {
@@ -22,6 +23,7 @@ const parts: Record<string, (setting: Setting) => Promise<Row[]>> = {
   conditions,
   documents,
   console: dashboard,
+  validator,
 }
 const { values, positionals } = parseArgs({ options: { quick: { type: 'boolean' } }, allowPositionals: true })
 const chosen = (positionals.length > 0 ? positionals : Object.keys(parts)).map((name) => {

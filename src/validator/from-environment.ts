@@ -38,7 +38,9 @@ export async function fromEnvironment(env: Environment): Promise<{ config: Confi
     },
     rails: { mpp, ...optional('transferSurcharge', 'VALIDATOR_TRANSFER_SURCHARGE') },
   }
-  const config = parseConfig(source, { file: join(folder, 'environment'), env })
+  const typed = parseConfig(source, { file: join(folder, 'environment'), env })
+  // A signer that was made just now has none, and a plain transfer needs none.
+  const config = { ...typed, chains: typed.chains.map((chain) => ({ ...chain, startWithoutGas: true })) }
   await mkdir(folder, { recursive: true, mode: 0o700 })
   const missing = secrets.filter((name) => !variable(env, name))
   if (missing.length === 0) return { config, env }
