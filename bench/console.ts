@@ -60,8 +60,7 @@ export async function dashboard({ folder, upstream, scale }: Setting): Promise<R
   const filled = (performance.now() - began) / 1000
   const [key = ''] = await issue(database, 1)
   const shop = { chain, upstream, payTo, database, signerKey: await chain.gasKey(), file: join(folder, 'console.json') }
-  process.env.SCRIP_ADMIN_TOKEN = token
-  const scrip = await startScrip(shop).finally(() => delete process.env.SCRIP_ADMIN_TOKEN)
+  const scrip = await startScrip({ ...shop, adminToken: token })
 
   const from = (days: number) => `from=${new Date(Date.now() - days * day).toISOString()}`
   const queries = [

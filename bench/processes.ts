@@ -42,6 +42,8 @@ export function startServer(name: 'upstream' | 'bare-proxy' | 'official', ...arg
 
 export interface Shop {
   readonly channels?: object
+  /** There always is one, so the dashboard's totals are kept up behind the calls. */
+  readonly adminToken?: string
   readonly chain: TestChain
   readonly upstream: string
   readonly payTo: string
@@ -60,6 +62,7 @@ export async function startScrip({
   database,
   file,
   channels,
+  adminToken = generatePrivateKey(),
 }: Shop): Promise<Running> {
   const routes = { 'GET /forecast/:city': { price: '$0.001', credits: 1 } }
   const chains = { [localNetwork]: { rpcUrl: chain.url, channels } }
@@ -68,7 +71,7 @@ export async function startScrip({
     JSON.stringify({ listen: 0, database, payTo, chains, services: { weather: { upstream, routes } } }),
   )
   const flags = process.env.SCRIP_BENCH_NODE_FLAGS?.split(' ') ?? []
-  const env = { SCRIP_SIGNER_KEY: signerKey, SCRIP_SECRET: generatePrivateKey() }
+  const env = { SCRIP_SIGNER_KEY: signerKey, SCRIP_SECRET: generatePrivateKey(), SCRIP_ADMIN_TOKEN: adminToken }
   return start([...flags, pathOf('../dist/cli/main.js'), 'serve', '--json', '--config', file], env)
 }
 

@@ -393,10 +393,6 @@ test('it starts from its variables alone, and keeps the secrets that it made', a
   const { config, env } = await fromEnvironment(given)
   expect((await fromEnvironment(given)).env).toEqual(env)
   expect(statSync(join(data, 'secrets.env')).mode & 0o777).toBe(0o600)
-  await chain.client.setBalance({
-    address: privateKeyToAddress(env.SCRIP_SIGNER_KEY as `0x${string}`),
-    value: 10n ** 18n,
-  })
   const own = await serveValidator(config, { env, log: silentLog, checks: internet.options })
   onTestFinished(() => own.close({ grace: 200 }))
 

@@ -70,6 +70,8 @@ export interface ChainConfig {
   readonly maxDeferred: bigint
   readonly smartWallets: { readonly factories: readonly Address[]; readonly gas: number }
   readonly channels: ChannelsConfig | undefined
+  /** Starts though the signer has no gas, and meanwhile takes only plain transfers. No config file sets it. */
+  readonly startWithoutGas?: boolean
   /** Absent when nothing is deployed. */
   readonly contracts: Contracts | undefined
 }

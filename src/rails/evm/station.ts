@@ -42,7 +42,8 @@ export async function openStation(config: ChainConfig, signerKey: Hex, parts: Pa
     await checkTokens(chain)
     await sender.affordableGas().catch((error) => {
       if (!(error instanceof Problem)) throw error
-      if (error.code !== 'signer_out_of_gas') return log.warn({ reason: error.message }, 'payments are on hold')
+      const fatal = error.code === 'signer_out_of_gas' && !config.startWithoutGas
+      if (!fatal) return log.warn({ reason: error.message }, 'payments are on hold')
       throw new InputError(
         `${config.network}: the signer ${signer.address} has too little of the native coin to pay for gas. Send it some.`,
       )
