@@ -227,6 +227,19 @@ describe('limits and faults', () => {
     expect(await orders()).toBe(0)
   })
 
+  test('the tokens, delegations and subscriptions that an API key makes end when it expires', async () => {
+    const { buyer, id, planId, orders, subscription } = await fleet.scene()
+    const expiresAt = new Date(Date.now() + fleet.offset + day / 2).toISOString()
+    const { key } = await fleet.ask(admin, 'POST', 'v1/keys', { account: buyer.address, expiresAt })
+    const brief = buyer.at(0, key)
+    expect(await fleet.ask(key, 'POST', 'v1/access-tokens', { planId })).toMatchObject({ expiresAt })
+    expect(await brief.createDelegation({ spendingLimitCents: 10, durationSecs: year })).toMatchObject({ expiresAt })
+    await brief.subscribe(id, planId, { periodSecs: 86_400 })
+    fleet.offset += day
+    await eventually(async () => expect(await subscription()).toMatchObject({ status: 'Stopped', periodsPaid: 1 }))
+    expect(await orders()).toBe(1)
+  })
+
   test('nothing is ordered for a token that did not opt in, or for a call that an order would not pay for', async () => {
     const { id, token, call, orders } = await fleet.scene({ credits: '10', perRequest: { min: '4', max: '4' } })
     for (const key of [await token({}), await token({ delegationId: id, creditLimit: '3' })]) {

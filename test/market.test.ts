@@ -120,6 +120,17 @@ describe.each(['SQLite', 'two nodes on PostgreSQL'])('the market on %s', (engine
     expect(await chain.balanceOf(builder.account)).toBe(40n)
   })
 
+  test("a payment that is presented at accept gets a key to what it bought, and not to its payer's balance", async () => {
+    const { builder, planId, gateway } = await at.shop(inUsdc)
+    const { account } = await chain.wallet(20n)
+    await builder.ask(`POST plans/${planId}/grants`, { holder: account.address, credits: '100' })
+    const accept = `${cards.exchange.url}/scrip/v1/offers/${planId}/accept`
+    const { key } = await (await officialFetch(account)(accept, { method: 'POST' })).json()
+    const spend = async () => (await at.ask(key, `POST ${gateway}/tasks/1`)).json.code
+    expect([await spend(), await spend(), await spend()]).toEqual([undefined, undefined, 'key_limit_reached'])
+    expect((await at.ask(key, 'POST vouchers/current/keys')).json.code).toBe('key_not_allowed')
+  })
+
   test('grants and calls that race lose no credit, and a balance is private', async () => {
     const { builder, planId, call } = await at.shop()
     const [buyer, other] = await Promise.all([at.member('buyer'), at.member('builder')])
@@ -146,9 +157,13 @@ describe.each(['SQLite', 'two nodes on PostgreSQL'])('the market on %s', (engine
     const end = await order()
     expect(await order()).toBe(end + 20_000)
     expect((await call(token)).status).toBe(200)
-    cards.exchange.skip(40_000)
-    expect((await call(token)).json.code).toBe('right_expired')
-    cards.exchange.skip(-40_000)
+    const renewal = (await buyer.ask(`POST offers/${planId}/accept`)).json.key
+    const renewed = async () => (await at.ask(renewal, 'GET vouchers/current')).json.code
+    cards.exchange.skip(30_000)
+    expect(await renewed()).toBeUndefined()
+    cards.exchange.skip(30_000)
+    expect([(await call(token)).json.code, await renewed()]).toEqual(['right_expired', 'key_expired'])
+    cards.exchange.skip(-60_000)
 
     const trial = await at.shop(() => ({ trial: true }))
     const { key } = (await buyer.ask(`POST offers/${trial.planId}/accept`)).json
@@ -345,6 +360,44 @@ test('a native price with two receivers is ordered in the registry, and a privat
     expect((await call(token)).json.code).toBe('upstream_not_allowed')
     expect([exchange.upstream.seen, await buyer.credits(planId)]).toEqual([[], '10'])
     expect((await audit(exchange.config, { offline: true })).discrepancies).toEqual([])
+  } finally {
+    await exchange.stop()
+  }
+})
+
+test("what costs nothing is limited for each address, and a builder cannot use up another address's limit", async () => {
+  const config = { market, trustedProxies: ['127.0.0.1'], limits: { unpaidPerMinute: 21 } }
+  const exchange = await startExchange(chain, { env, config })
+  try {
+    // The counts begin again with each minute.
+    exchange.skip(60_000 - (Date.now() % 60_000))
+    const at = marketOf(exchange, admin)
+    const [{ builder, planId, agentId }, buyer] = await Promise.all([at.shop(), at.member('buyer')])
+    const from = (address: string) => ({ 'x-forwarded-for': address })
+    const times = (count: number, work: () => Promise<unknown>) => Promise.all(Array.from({ length: count }, work))
+    await times(18, () => buyer.ask('POST access-tokens', { planId }, from('192.0.2.1')))
+    const unpaid = [
+      [`POST plans/${planId}/order`, {}],
+      [`POST offers/${planId}/accept`, {}],
+      ['POST access-tokens', { planId }],
+      ['POST delegations', { spendingLimitCents: 1, durationSecs: 1 }],
+    ] as const
+    const statuses = []
+    for (const [route, body] of unpaid) statuses.push((await buyer.ask(route, body, from('192.0.2.1'))).status)
+    expect(statuses).toEqual([200, 200, 201, 429])
+
+    const outlet = remoteOutlet({ url: exchange.url, apiKey: builder.key })
+    const item: Item = { service: agentId, method: 'POST', path: '/tasks/:id', credits: 'plan' }
+    const order = { method: 'POST', url: 'https://agent.test/tasks/1', bodySha256: hash('sha256', '', 'hex') }
+    const refused = () => outlet.begin(item, { ...order, headers: {}, client: '192.0.2.2' })
+    await times(21, refused)
+    expect(await refused()).toMatchObject({ answer: { status: 429 } })
+    expect((await at.ask(undefined, 'GET /paid/x', undefined, from('192.0.2.2'))).status).toBe(402)
+
+    const permit = { amount: '1', deadline: '1', signature: `0x${'1'.repeat(130)}`, network: 'eip155:1' }
+    const hosts = Array.from({ length: 21 }, (_, host) => from(`2001:db8::${host + 1}`))
+    const permits = await Promise.all(hosts.map((host) => buyer.ask('POST delegations/funding', permit, host)))
+    expect(permits.filter(({ json }) => json.code === 'too_many_permits')).toHaveLength(1)
   } finally {
     await exchange.stop()
   }

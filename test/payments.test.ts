@@ -334,6 +334,18 @@ describe('the facilitator', () => {
     expect(await facilitator.settlePermissions(asked)).toMatchObject({ success: true, creditsRedeemed: '0' })
   })
 
+  test("takes no token's word that an endpoint is open", async () => {
+    const { asked, agentId } = await subscriber()
+    await builder.agents.updateAgentMetadata(agentId, { name: 'Docs' }, { openEndpoints: ['/*'] })
+    const planId = asked.paymentRequired.accepts[0]?.planId ?? ''
+    const unpaid = {
+      paymentRequired: buildPaymentRequired(planId, { endpoint: '/ask' }),
+      x402AccessToken: btoa(JSON.stringify({ accepted: { planId, extra: { agentId } } })),
+    }
+    expect((await builder.facilitator.verifyPermissions(unpaid)).invalidReason).toBe('service_not_covered')
+    expect((await builder.facilitator.settlePermissions(unpaid)).errorReason).toBe('service_not_covered')
+  })
+
   test("refuses another plan's token and a broken one, and throws for another builder", async () => {
     const [{ asked }, other] = [await subscriber(), await subscriber()]
     for (const x402AccessToken of [other.asked.x402AccessToken, 'nonsense\n', '', btoa('{"x402Version":2}')]) {

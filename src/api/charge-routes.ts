@@ -1,5 +1,7 @@
 import { z } from 'zod'
+import type { Member } from '../exchange/sellers.js'
 import { RemoteCharges } from '../exchange/tokens/remote-charges.js'
+import { networkOf } from '../transports/http/client-address.js'
 import { itemSchema, listItem, orderSchema } from '../transports/outlet/listing.js'
 import { Sale } from '../transports/outlet/sale.js'
 import type { Redemption } from '../transports/tokens/wire.js'
@@ -22,7 +24,8 @@ export function chargeRoutes(api: Api, parts: ApiParts): void {
 
   api.post('/v1/charges', async (context) => {
     const principal = await principalOf(context.env, parts)
-    const { item, order } = await readJson(context.env, opening, bodyLimit)
+    const { item, order: told } = await readJson(context.env, opening, bodyLimit)
+    const order = { ...told, client: clientOf(principal, told.client) }
     const { listing, request } = await listItem(exchange, principal, item, order)
     const begun = await new Sale(parts, listing, order).open(request, ({ proofs }, keyed) =>
       charges.begin(listing, { request: keyed, proofs, clearance }, context.env.reply),
@@ -35,4 +38,9 @@ export function chargeRoutes(api: Api, parts: ApiParts): void {
     const limits = { timeout: listing.workTime, wholeUpTo: exchange.config.limits.storedAnswerSize }
     return context.json({ handle: begun.handle, ...limits, payer, voucher, attempt } satisfies Redemption)
   })
+}
+
+/** A builder may name any address as its buyer's, so what counts against that address counts with this builder alone. */
+function clientOf({ role, account }: Member, client: string): string {
+  return role === 'operator' ? client : `${account}/${networkOf(client).replace(/[^\w.]/g, '-')}`
 }

@@ -12,6 +12,7 @@ import { bearerToken } from '../transports/http/credentials.js'
 import { type Address, parseAddress } from '../values/address.js'
 import { InputError, messageOf, Problem } from '../values/problem.js'
 import { type Api, type ApiParts, answered, ownBodyLimit } from './api.js'
+import { admitRecord } from './market/limits.js'
 import { agentView } from './market/views.js'
 import { principalOf } from './principal.js'
 import { catalogueView, onChainView, tokenView, voucherView } from './views.js'
@@ -49,7 +50,9 @@ export function offerRoutes(api: Api, parts: ApiParts): void {
     const holder = readHolder(offer, context.req.queries('holder') ?? [])
     const keyed = isGratis(offer) && bearerToken(context.env.request.headers)?.startsWith(apiKeyPrefix)
     const member = keyed ? await principalOf(context.env, parts) : undefined
-    const listing = listOffer(config, offer, { token: tokenTermsOf(exchange, offer), ...(holder && { holder }) })
+    if (isGratis(offer)) await admitRecord(parts, context.env)
+    const sale = { token: tokenTermsOf(exchange, offer), pooled: offer.builder !== undefined }
+    const listing = listOffer(config, offer, { ...sale, ...(holder && { holder }) })
     const sold = member ? { ...listing, vouchedFor: member.account } : listing
     await counter.sell(context.env, sold, ownBodyLimit, () => (permit) => handOver(exchange, offer, permit))
     return answered()

@@ -1,3 +1,4 @@
+import { balanceId } from '../ledger/balances.js'
 import type { Hold } from '../ledger/hold.js'
 import type { Mint } from '../ledger/tokens.js'
 import type { Voucher } from '../ledger/vouchers.js'
@@ -5,7 +6,8 @@ import type { VoucherCapability } from '../rights/capability.js'
 import { hashOf, issuedTokenId, noTrial } from '../rights/token-ids.js'
 import { type Account, type Address, type Hex, isAddress } from '../values/address.js'
 import { newId } from '../values/id.js'
-import { mintKey } from './keys.js'
+import type { Exchange } from './exchange.js'
+import { type KeyTerms, mintKey } from './keys.js'
 
 /** A voucher that a hold carries, and the only copy of its key. */
 export type Grant = NonNullable<Hold['grant']> & { readonly secret: string }
@@ -16,6 +18,8 @@ export interface Sale {
   readonly holder?: Address | undefined
   /** No key is made, even for the buyer. */
   readonly keyless?: boolean
+  /** It is an order of a plan, so its key opens a balance that other orders fill too. */
+  readonly pooled?: boolean
   /** Where the voucher is minted once it is paid for. */
   readonly token?: TokenTerms | undefined
 }
@@ -27,7 +31,7 @@ interface TokenTerms {
   readonly transferable: boolean
 }
 
-export function prepareGrant(terms: VoucherCapability & Sale, buyer: Account, now: number): Grant {
+export function prepareGrant(terms: VoucherCapability & Sale, buyer: Account, now: number, limits?: KeyTerms): Grant {
   const voucher: Voucher = {
     id: newId('vch', now),
     offer: terms.offer,
@@ -42,7 +46,20 @@ export function prepareGrant(terms: VoucherCapability & Sale, buyer: Account, no
   const { holder } = voucher
   // The registry is on an EVM chain, where no other holder has an address.
   const mint = terms.token && isAddress(holder) ? mintOf({ ...voucher, holder }, terms.token, terms.trial) : undefined
-  return { voucher, trial: terms.trial, gift: terms.keyless || holder !== buyer, mint, ...mintKey(voucher.id, now) }
+  const gift = terms.keyless || holder !== buyer
+  return { voucher, trial: terms.trial, gift, mint, ...mintKey(voucher.id, now, limits) }
+}
+
+/** A payment can be presented by whoever was handed it, so a key to a balance is good only for what it bought. */
+export async function keyLimits(
+  { ledger, now }: Exchange,
+  { pooled, offer, credits, duration = 0 }: VoucherCapability & Sale,
+  buyer: Account,
+): Promise<KeyTerms> {
+  if (!pooled) return {}
+  if (credits !== undefined) return { creditLimit: credits }
+  const { expiresAt = 0 } = (await ledger.vouchers.get(balanceId(offer, buyer))) ?? {}
+  return { expiresAt: Math.max(now(), expiresAt) + duration }
 }
 
 function mintOf(voucher: Voucher & { holder: Address }, { issuer, ...terms }: TokenTerms, trial: boolean): Mint {

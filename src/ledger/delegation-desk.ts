@@ -25,8 +25,8 @@ export async function delegationDesk(sql: Sql, holds: readonly Hold[], now: numb
   }
   if (asked.size === 0) return undefined
   const named = (part: keyof Authority) => [...asked.values()].flatMap((authority) => authority[part] ?? [])
-  const among = async (ids: string[], text: string) =>
-    new Set(ids.length === 0 ? [] : (await sql.all<{ id: string }>(text, [ids])).map(({ id }) => id))
+  const among = async (ids: string[], text: string, ...more: number[]) =>
+    new Set(ids.length === 0 ? [] : (await sql.all<{ id: string }>(text, [ids, ...more])).map(({ id }) => id))
   const found = await readDelegations((text, values) => sql.all(text, values), named('delegation'))
   const delegations = new Map(found.map((delegation) => [delegation.id, delegation]))
   const paid = await among(
@@ -36,7 +36,9 @@ export async function delegationDesk(sql: Sql, holds: readonly Hold[], now: numb
   const active = await among(
     named('subscription'),
     `SELECT s.id FROM subscriptions AS s LEFT JOIN api_keys ON api_keys.id = s.made_by
-     WHERE s.id IN ? AND status = 'Active' AND api_keys.revoked_at IS NULL`,
+     WHERE s.id IN ? AND status = 'Active' AND api_keys.revoked_at IS NULL
+       AND (api_keys.expires_at IS NULL OR api_keys.expires_at > ?)`,
+    now,
   )
   const taken: [payment: string, delegation: string, occasion: string | null][] = []
 

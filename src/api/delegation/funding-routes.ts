@@ -3,6 +3,7 @@ import { Delegations } from '../../ledger/delegations.js'
 import { type Funding, fund, readFunding, type Source } from '../../rails/delegation/funding.js'
 import { spenderOn, stewardOf } from '../../rails/delegation/spender.js'
 import { unavailable } from '../../rails/evm/erc20.js'
+import { networkOf } from '../../transports/http/client-address.js'
 import type { Address } from '../../values/address.js'
 import { Problem } from '../../values/problem.js'
 import type { Api, ApiParts } from '../api.js'
@@ -53,7 +54,7 @@ export function fundingRoutes(api: Api, parts: ApiParts): void {
   })
 
   route(specs.fund, async ({ principal, body, visit }) => {
-    await throttle(visit.client)
+    await throttle(networkOf(visit.client))
     const source = await sourceOf(principal.account, body)
     const permit = { amount: BigInt(body.amount), deadline: BigInt(body.deadline), signature: body.signature }
     return view(source, await fund(source, permit).catch(unavailable))

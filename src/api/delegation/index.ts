@@ -16,6 +16,7 @@ import { readIdempotencyKey } from '../../transports/http/credentials.js'
 import { isId } from '../../values/id.js'
 import { Problem } from '../../values/problem.js'
 import type { Api, ApiParts } from '../api.js'
+import { admitRecord } from '../market/limits.js'
 import { balanceView } from '../market/views.js'
 import { router } from '../route.js'
 import { fundingRoutes } from './funding-routes.js'
@@ -59,7 +60,10 @@ export async function delegationRoutes(api: Api, parts: ApiParts): Promise<void>
     return subscriptionView((await subscriptions.get(found.id)) ?? found)
   })
 
-  route(specs.create, async ({ principal, body }) => view(await createDelegation(exchange, principal, body)))
+  route(specs.create, async ({ principal, body, visit }) => {
+    await admitRecord(parts, visit)
+    return view(await createDelegation(exchange, principal, body))
+  })
   route(specs.list, async ({ principal, query }) => {
     const { page, offset } = query
     const skip = (page - 1) * offset
@@ -81,7 +85,8 @@ export async function delegationRoutes(api: Api, parts: ApiParts): Promise<void>
     const balance = await balanceView(exchange, offer, principal.account)
     return { orderId: id, transaction: payment?.transaction ?? null, balance }
   })
-  route(specs.subscribe, async ({ principal, param, body: { planId, periodSecs } }) => {
+  route(specs.subscribe, async ({ principal, param, body: { planId, periodSecs }, visit }) => {
+    await admitRecord(parts, visit)
     const { delegation, offer } = await purchase(principal, param('id'), planId)
     return subscriptionView(await subscribe(exchange, principal, delegation, offer, periodSecs && periodSecs * 1000))
   })

@@ -4,17 +4,16 @@ import { notYours } from '../../exchange/market/terms.js'
 import type { Member } from '../../exchange/sellers.js'
 import { AccessTokens } from '../../ledger/access-tokens.js'
 import { type ApiKey, ApiKeys } from '../../ledger/api-keys.js'
-import { networkOf } from '../../transports/http/client-address.js'
 import { toAddress } from '../../values/address.js'
 import { isId } from '../../values/id.js'
 import { Problem } from '../../values/problem.js'
 import type { Api, ApiParts } from '../api.js'
 import { router } from '../route.js'
+import { admitRecord, admitSignUp } from './limits.js'
 import { specs } from './specs.js'
 import { accessTokenView, apiKeyView } from './views.js'
 
 const pageSize = 100
-const minute = 60_000
 
 const timeOf = (text: string | undefined) => (text === undefined ? undefined : Date.parse(text))
 const nextOf = (found: readonly { id: string }[]) => (found[pageSize] && found[pageSize - 1]?.id) ?? null
@@ -22,33 +21,19 @@ const nextOf = (found: readonly { id: string }[]) => (found[pageSize] && found[p
 /** API keys and access tokens. */
 export function keyRoutes(api: Api, parts: ApiParts): void {
   const { exchange } = parts
-  const { config, ledger, now } = exchange
+  const { config, ledger } = exchange
   const [keys, tokens] = [new ApiKeys(ledger.store), new AccessTokens(ledger.store)]
   const route = router(api, parts)
-
-  /** A key that could make keys would outlive its own revocation. */
-  async function admitSignUp(by: Member, wanted: Pick<ApiKey, 'role' | 'account'>, client: string): Promise<void> {
-    if (by.keyId !== undefined || wanted.role !== 'buyer' || wanted.account !== by.account) {
-      const detail = "Only the operator makes this key. To get a buyer's key for your own address, sign the challenge."
-      throw new Problem(403, 'role_required', detail)
-    }
-    const { openSignUp, signUpsPerMinute } = config.market
-    if (!openSignUp) throw new Problem(403, 'sign_up_closed', 'Only the operator makes keys here. Ask for one.')
-    const at = now()
-    const expiresAt = at - (at % minute) + minute
-    const count = await ledger.count({ id: `${expiresAt}/sign-up/${networkOf(client)}`, by: 1, expiresAt })
-    if (count <= signUpsPerMinute) return
-    const retryAfter = Math.ceil((expiresAt - at) / 1000)
-    const detail = `This address asked for more than ${signUpsPerMinute} keys in a minute. Retry in ${retryAfter} s.`
-    throw new Problem(429, 'rate_limited', detail, { retryAfter })
-  }
 
   route(specs.account, async ({ principal }) => ({ ...principal, keyId: principal.keyId ?? null }))
 
   route(specs.createKey, async ({ principal, body, visit }) => {
     const { role, label } = body
     const account = body.account ? toAddress(body.account) : principal.account
-    if (principal.role !== 'operator') await admitSignUp(principal, { role, account }, visit.client)
+    if (principal.role !== 'operator') {
+      requireSignUp(principal, { role, account })
+      await admitSignUp(exchange, visit.client)
+    }
     if (role === 'operator' && account !== config.payTo) {
       throw new Problem(400, 'malformed_request', "The operator's account is payTo. Leave out account.")
     }
@@ -73,7 +58,8 @@ export function keyRoutes(api: Api, parts: ApiParts): void {
     return apiKeyView((await keys.find('id', key.id)) ?? key)
   })
 
-  route(specs.issueToken, async ({ principal, body }) => {
+  route(specs.issueToken, async ({ principal, body, visit }) => {
+    await admitRecord(parts, visit)
     const { token, accessToken } = await issueAccessToken(exchange, {
       ...{ ...body, holder: principal.account, issuer: principal.keyId, expiresAt: timeOf(body.expiresAt) },
       creditLimit: body.creditLimit === undefined ? undefined : BigInt(body.creditLimit),
@@ -89,4 +75,11 @@ export function keyRoutes(api: Api, parts: ApiParts): void {
   route(specs.revokeToken, async ({ principal, param }) =>
     accessTokenView(await revokeAccessToken(exchange, principal.account, param('id'))),
   )
+}
+
+/** A key that could make keys would outlive its own revocation. */
+function requireSignUp(by: Member, wanted: Pick<ApiKey, 'role' | 'account'>): void {
+  if (by.keyId === undefined && wanted.role === 'buyer' && wanted.account === by.account) return
+  const detail = "Only the operator makes this key. To get a buyer's key for your own address, sign the challenge."
+  throw new Problem(403, 'role_required', detail)
 }

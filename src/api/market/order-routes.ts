@@ -1,4 +1,4 @@
-import type { Offer } from '../../exchange/listings.js'
+import { isGratis, type Offer } from '../../exchange/listings.js'
 import { grantCredits, listOrder, orderPlan } from '../../exchange/market/orders.js'
 import { findOffer, offerOf } from '../../exchange/market/plan-offer.js'
 import { findPlan, notYours, planNotFound } from '../../exchange/market/terms.js'
@@ -8,6 +8,7 @@ import { toAddress } from '../../values/address.js'
 import { type Api, type ApiParts, answered, ownBodyLimit } from '../api.js'
 import { requireAcceptable } from '../offer-routes.js'
 import { router } from '../route.js'
+import { admitRecord } from './limits.js'
 import { specs } from './specs.js'
 import { balanceView } from './views.js'
 
@@ -30,6 +31,7 @@ export function orderRoutes(api: Api, parts: ApiParts): void {
   route(specs.orderPlan, async ({ principal: { account: holder }, param, visit }) => {
     const offer = await offerNamed(param('id'))
     requireAcceptable(exchange, offer)
+    if (isGratis(offer)) await admitRecord(parts, visit)
     const call = counter.call(visit, ownBodyLimit)
     const { idempotencyKey, client } = call
     const proofs = call.proofs.filter(({ kind }) => kind !== 'holder')

@@ -15,6 +15,7 @@ import type { Api, ApiParts } from '../api.js'
 import { delegationQuery, delegationRequest } from '../delegation/schemas.js'
 import { delegationView, statusOf } from '../delegation/views.js'
 import { readJson } from '../json-body.js'
+import { admitRecord } from '../market/limits.js'
 import { tokenRequest } from '../market/schemas.js'
 import { balanceView } from '../market/views.js'
 import { principalOf } from '../principal.js'
@@ -70,6 +71,7 @@ export function buyerRoutes(api: Api, parts: ApiParts): void {
   api.post('/protocol/plans/:id/order', async ({ env, req, json }) => {
     const member = await principalOf(env, parts)
     const offer = await offerNamed(req.param('id'))
+    if (isGratis(offer)) await admitRecord(parts, env)
     const { id, payment } = isGratis(offer)
       ? (await orderPlan(exchange, { offer, holder: member.account, client: env.client })).receipt
       : await pay(member, offer)
@@ -84,6 +86,7 @@ export function buyerRoutes(api: Api, parts: ApiParts): void {
 
   api.post('/delegation/create', async ({ env, json }) => {
     const member = await principalOf(env, parts)
+    await admitRecord(parts, env)
     return json(view(await createDelegation(exchange, member, await readJson(env, delegationRequest))), 201)
   })
 
@@ -100,6 +103,7 @@ export function buyerRoutes(api: Api, parts: ApiParts): void {
 
   api.post('/x402/permissions', async ({ env, json }) => {
     const member = await principalOf(env, parts)
+    await admitRecord(parts, env)
     const { accepted, delegationConfig, sessionKeyConfig } = await readJson(env, permissionsRequest)
     const { creditLimit, expiresAt, ...terms } = asOwn(tokenRequest, {
       ...{ planId: accepted.planId, agentId: accepted.extra?.agentId, delegationId: delegationConfig?.delegationId },

@@ -44,6 +44,8 @@ export interface Permission {
   /** The resource, without its query. */
   readonly url: string
   readonly amount: bigint | undefined
+  /** The seller named no agent, so it is the one that the token names. */
+  readonly buyersAgent: boolean
   item(credits: Item['credits']): Item
   order(idempotencyKey: string | undefined): Order
 }
@@ -67,7 +69,7 @@ export function permissionOf({ paymentRequired, x402AccessToken, maxAmount }: Pe
     plan: planId,
   }
   return {
-    ...{ token, network, url, amount: maxAmount },
+    ...{ token, network, url, amount: maxAmount, buyersAgent: !extra?.agentId && Boolean(agentId) },
     item: (credits) => ({ ...named, credits }),
     order: (idempotencyKey) => ({
       ...{ method, url: wholeUrl(url), bodySha256: hash('sha256', '', 'hex') },

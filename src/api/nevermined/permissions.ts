@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto'
 import { Turns } from '../../client/channels/turns.js'
 import type { HeaderValues } from '../../exchange/call.js'
-import type { Leave, Outlet, Reply } from '../../transports/outlet/outlet.js'
+import type { Item, Leave, Order, Outlet, Reply } from '../../transports/outlet/outlet.js'
+import { problemReply } from '../../transports/outlet/reply.js'
 import { pause } from '../../values/clock.js'
 import { Problem } from '../../values/problem.js'
 import { type Permission, type PermissionRequest, permissionOf } from './permission.js'
@@ -69,7 +70,7 @@ export class Permissions {
     const item = { ...permission.item(amount === undefined ? 'plan' : { min: 0n, max: amount }), timeout: this.#brief }
     // Under the id, a brief hold would make a settle at another node wait for it.
     const order = permission.order(this.#brief ? undefined : id)
-    const leave = await this.#begin(scope, () => seller.outlet.begin(item, order))
+    const leave = await this.#begin(scope, () => beginAt(seller, permission, item, order))
     if ('answer' in leave) {
       const { code, message } = refusalIn(leave.answer)
       return { isValid: false, invalidReason: code, invalidMessage: message, network }
@@ -99,7 +100,7 @@ export class Permissions {
       // In one turn, so that no verify comes between the old hold and the new.
       await drop(hold)
       hold = undefined
-      return seller.outlet.begin(permission.item(amount ?? 'plan'), permission.order(key))
+      return beginAt(seller, permission, permission.item(amount ?? 'plan'), permission.order(key))
     })
     if (!('answer' in leave)) return capture(leave, amount, network)
     const { status, headers, body } = leave.answer
@@ -150,6 +151,15 @@ export class Permissions {
 }
 
 const releaseTime = 1000
+
+/** A buyer can write any agent into a token, such as one that leaves this path open, so that makes no call free. */
+async function beginAt({ outlet }: Seller, { buyersAgent }: Permission, item: Item, order: Order) {
+  const begun = await outlet.begin(item, order)
+  if ('answer' in begun || begun.payer || !buyersAgent) return begun
+  await begun.report({ status: 499 }).catch(() => {})
+  const detail = "The token's agent does not charge for this endpoint. Get a token for the agent that serves it."
+  return { answer: problemReply(new Problem(403, 'service_not_covered', detail), {}) }
+}
 
 function scopeOf({ name }: Seller, permission: Permission): string {
   const { service, plan } = permission.item(undefined)

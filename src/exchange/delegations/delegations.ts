@@ -9,6 +9,7 @@ import { isDollarCoin } from '../../values/money.js'
 import type { Token } from '../../values/network.js'
 import { Problem } from '../../values/problem.js'
 import type { Exchange } from '../exchange.js'
+import { endWithKey } from '../market/api-keys.js'
 import { findOffer } from '../market/plan-offer.js'
 import { planNotFound } from '../market/terms.js'
 import type { OpenExchange } from '../open.js'
@@ -80,7 +81,7 @@ export async function createDelegation(exchange: OpenExchange, by: Delegator, te
     ...{ network: station.chain.config.network, asset: asset.address },
     cap: spendingLimit === undefined ? BigInt(spendingLimitCents) * (cent ?? 0n) : BigInt(spendingLimit),
     ...{ plan: planId ?? null, maxOrders: terms.maxTransactions ?? null },
-    ...{ createdAt, expiresAt: createdAt + terms.durationSecs * 1000 },
+    ...{ createdAt, expiresAt: await endWithKey(exchange, by.keyId, createdAt + terms.durationSecs * 1000) },
   })
 }
 

@@ -8,7 +8,7 @@ import { delegationFor } from '../delegations/delegations.js'
 import type { Exchange } from '../exchange.js'
 import { mintKey } from '../keys.js'
 import type { Offer } from '../listings.js'
-import { requireFuture } from './api-keys.js'
+import { endWithKey, requireFuture } from './api-keys.js'
 import { balanceOf, balanceTerms } from './orders.js'
 import { findOffer } from './plan-offer.js'
 import { agentNotFound, findAgent, planNotFound } from './terms.js'
@@ -30,9 +30,10 @@ export interface TokenTerms {
 
 /** Issues an access token, and yields its only copy. `secret` is the bare key inside it, which works as well. */
 export async function issueAccessToken(exchange: Exchange, terms: TokenTerms) {
-  const { holder, planId, agentId, creditLimit, expiresAt, delegationId, label, issuer = 'exchange' } = terms
+  const { holder, planId, agentId, creditLimit, delegationId, label, issuer = 'exchange' } = terms
   const { config, ledger, now } = exchange
-  requireFuture(expiresAt, now())
+  requireFuture(terms.expiresAt, now())
+  const expiresAt = await endWithKey(exchange, terms.issuer, terms.expiresAt)
   const offer = await findOffer(exchange, planId)
   if (!offer) throw planNotFound()
   if (agentId !== undefined) await requireTaken(exchange, offer, agentId)

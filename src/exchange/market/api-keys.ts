@@ -42,6 +42,16 @@ export async function memberOf({ ledger, config, now }: Exchange, secret: string
   return { role: key.role, account: key.role === 'operator' ? config.payTo : key.account, keyId: key.id }
 }
 
+/** What an API key makes ends no later than the key does. */
+export async function endWithKey<End extends number | undefined>(
+  { ledger }: Exchange,
+  keyId: string | undefined,
+  wanted: End,
+): Promise<End | number> {
+  const last = keyId === undefined ? undefined : (await new ApiKeys(ledger.store).find('id', keyId))?.expiresAt
+  return last === undefined ? wanted : Math.min(wanted ?? last, last)
+}
+
 export function requireFuture(expiresAt: number | undefined, now: number): void {
   if (expiresAt === undefined || expiresAt > now) return
   throw new Problem(400, 'malformed_request', 'expiresAt is in the past. Give a time to come, or none.')

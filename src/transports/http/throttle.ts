@@ -5,8 +5,9 @@ import { networkOf } from './client-address.js'
 /**
  * `challenge` is a request with no credential; `failure` is one whose credential led to no charge.
  * `facilitator` is any request to the facilitator, which nobody pays for either.
+ * `record` is one that makes an access token, a delegation, a subscription or a free order.
  */
-export type Unpaid = 'challenge' | 'failure' | 'facilitator'
+export type Unpaid = 'challenge' | 'failure' | 'facilitator' | 'record'
 
 const window = 60_000
 
