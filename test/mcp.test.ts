@@ -196,7 +196,7 @@ describe('credits', () => {
     })
   })
 
-  test('a cancelled tool is told to stop', async () => {
+  test.each([{}, { 'scrip/idempotency-key': 'a' }])('a cancelled tool is told to stop, with %j', async (_meta) => {
     const { client } = await keyed(10)
     const [caller, stopped] = [new AbortController(), gate()]
     during = async (signal) => {
@@ -204,7 +204,7 @@ describe('credits', () => {
       caller.abort()
       await stopped.opened
     }
-    await expect(client.callTool(london, undefined, { signal: caller.signal })).rejects.toThrow()
+    await expect(client.callTool({ ...london, _meta }, undefined, { signal: caller.signal })).rejects.toThrow()
     await stopped.opened
   })
 })
@@ -221,6 +221,12 @@ describe('payment in band', () => {
     expect(first._meta?.['x402/payment-response']).toMatchObject({ success: true, payer: account.address })
     expect(again).toMatchObject(first)
     expect(await chain.balanceOf(account.address)).toBe(2000n)
+  })
+
+  test("an endless number or a huge payment is the buyer's fault, not the server's", async () => {
+    const endless = JSON.stringify(rpc('tools/call', { name: 'work', arguments: { n: 7 } })).replace('7', '1e999')
+    const huge = rpc('tools/call', { name: 'work', _meta: { 'x402/payment': 'x'.repeat(300_000) } })
+    for (const message of [endless, huge]) expect((await (await post(url, message)).json()).error.code).toBe(-32602)
   })
 
   test('a tool with an output schema is refused in a way that the official client accepts', async () => {

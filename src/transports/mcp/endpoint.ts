@@ -124,15 +124,17 @@ export class McpEndpoint {
       return void (await responder.end(undefined, 202))
     }
 
-    const caller = new AbortController()
+    const [caller, wanted] = [new AbortController(), new AbortController()]
     responder.reply.onGone(() => caller.abort())
     if (request.socket.destroyed) caller.abort()
     const cancel = () => {
       caller.abort()
+      wanted.abort()
       responder.close()
     }
     const login = this.#options.oauth ? { ...this.#options, origin } : undefined
-    const visitor = { id: message.id, request, responder, client, session, signal: caller.signal, login }
+    const signals = { signal: caller.signal, cancelled: wanted.signal }
+    const visitor = { id: message.id, request, responder, client, session, ...signals, login }
     await this.#sessions.during(session, message.id, cancel, () => this.#answer(message, visitor))
   }
 

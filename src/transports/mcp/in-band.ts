@@ -8,10 +8,18 @@ import type { Json } from './wire.js'
 
 export const mppCredential = 'org.paymentauth/credential'
 export const x402Payment = 'x402/payment'
+const idempotencyKey = 'scrip/idempotency-key'
+
+/** An exchange elsewhere takes an order of limited size, and would blame a larger one on the seller. */
+export const longestCredentials = 65_536
+
+export function credentialBytes(meta: Json): number {
+  return Buffer.byteLength(JSON.stringify([meta[x402Payment], meta[mppCredential], meta[idempotencyKey]]))
+}
 
 /** The request's headers, with what came in band in place of those that it stands for. */
 export function orderHeaders(http: IncomingHttpHeaders, meta: Json): Order['headers'] {
-  const { [x402Payment]: x402, [mppCredential]: mpp, 'scrip/idempotency-key': key } = meta
+  const { [x402Payment]: x402, [mppCredential]: mpp, [idempotencyKey]: key } = meta
   const headers = { ...http }
   if (x402 !== undefined) {
     const name = (x402 as Json | null)?.x402Version === 1 ? 'x-payment' : 'payment-signature'

@@ -8,6 +8,7 @@ import {
 } from '@modelcontextprotocol/sdk/types.js'
 import { parseJson } from '../../values/json.js'
 import { messageOf, Problem } from '../../values/problem.js'
+import { credentialBytes, longestCredentials } from './in-band.js'
 import { type Ask, codes, failure, type Outcome } from './wire.js'
 
 /** One JSON-RPC message, or the reason why the text is not one. */
@@ -28,6 +29,8 @@ export function parseMessage(text: string): JSONRPCMessage {
 export function askOf(request: JSONRPCRequest): Ask | Outcome {
   const meta = request.params?._meta ?? {}
   const invalid = (wanted: string) => failure(codes.invalidParams, `${request.method} takes ${wanted}.`)
+  if (credentialBytes(meta) > longestCredentials)
+    return invalid(`a payment and an idempotency key of up to ${longestCredentials} bytes together`)
   switch (request.method) {
     case 'tools/call': {
       const params = CallToolRequestSchema.safeParse(request).data?.params

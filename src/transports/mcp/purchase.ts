@@ -6,25 +6,24 @@ import { mppCredential, orderHeaders, x402Payment } from './in-band.js'
 import { loginChallenge, needsLogin, type Resource } from './oauth.js'
 import { type Audience, refusalOf } from './refusal.js'
 import type { Responder } from './responder.js'
-import { McpSale, type Refused, type Stand } from './sale.js'
+import { type Customer, McpSale, type Refused, type Stand } from './sale.js'
 import type { Session } from './sessions.js'
 import { type Ask, codes, failure, type Json } from './wire.js'
 
 /** One JSON-RPC request, and the way back to its sender. */
-export interface Visitor {
+export interface Visitor extends Pick<Customer, 'signal' | 'cancelled'> {
   readonly id: RequestId
   readonly request: IncomingMessage
   readonly responder: Responder
   readonly client: string
   readonly session: Session | undefined
-  readonly signal: AbortSignal
   /** Present when a buyer with no key is sent to sign in. */
   readonly login: Resource | undefined
 }
 
 /** Sells what was asked for, and answers in the shape that its sender reads. */
 export async function purchase(stand: Stand, ask: Ask, visitor: Visitor): Promise<void> {
-  const { id, request, responder, client, session, signal, login } = visitor
+  const { id, request, responder, client, session, signal, cancelled, login } = visitor
   const envelope = { jsonrpc: '2.0', id }
   const ware = stand.shelf.wares.find(ask.kind, ask.name)
   if (!ware) {
@@ -44,6 +43,7 @@ export async function purchase(stand: Stand, ask: Ask, visitor: Visitor): Promis
     client,
     session: session?.id ?? randomUUID(),
     signal,
+    cancelled,
     onprogress,
   }).run()
   if (!('problem' in sold)) {

@@ -27,6 +27,8 @@ export interface Customer extends Pick<Order, 'headers' | 'client'> {
   readonly session: string
   /** Aborts when they cancel or hang up. */
   readonly signal: AbortSignal
+  /** Aborts only when they cancel, or end their session. */
+  readonly cancelled: AbortSignal
   readonly onprogress: ((progress: Progress) => void) | undefined
 }
 
@@ -79,8 +81,7 @@ export class McpSale {
       method: 'POST',
       url: `mcp://${encodeURIComponent(server)}/${kind}/${encodeURIComponent(name)}`,
       headers,
-      // A retry has another id, and may have another payment or order of members.
-      bodySha256: hash('sha256', canonicalJson([kind, this.#ask.name, this.#ask.args ?? {}]), 'hex'),
+      bodySha256: digestOf(this.#ask),
       client: this.#customer.client,
     })
   }
@@ -126,7 +127,7 @@ export class McpSale {
     voucher,
     attempt,
   }: Partial<Leave> & Pick<Leave, 'timeout'>): Promise<Outcome | Failed> {
-    const { signal, session, onprogress } = this.#customer
+    const { signal, cancelled, session, onprogress } = this.#customer
     if (signal.aborted) return { failure: 'gone' }
     const stop = new AbortController()
     const stopped = new Promise<Failed>((resolve) => {
@@ -134,8 +135,9 @@ export class McpSale {
     })
     const timer = setTimeout(() => stop.abort('timeout'), timeout)
     const leave = () => stop.abort('gone')
-    // With an idempotency key the work goes on, so that the retry finds it done.
-    if (!attempt) signal.addEventListener('abort', leave)
+    // With an idempotency key the work outlives a lost connection, so that the retry finds it done.
+    const unwanted = attempt ? cancelled : signal
+    unwanted.addEventListener('abort', leave)
     try {
       const verified = { 'scrip/payer': payer, 'scrip/voucher': voucher, 'scrip/idempotency-key': attempt }
       const ask = { ...this.#ask, meta: { ...foreignMeta(this.#ask.meta), ...verified } }
@@ -146,13 +148,22 @@ export class McpSale {
       return { failure: 'broken' }
     } finally {
       clearTimeout(timer)
-      signal.removeEventListener('abort', leave)
+      unwanted.removeEventListener('abort', leave)
     }
   }
 
   #withReceipts({ _meta, ...result }: Result, headers: HeaderValues): Outcome {
     const meta = { ...foreignMeta(_meta), ...receiptsIn(headers, this.#ask.meta) }
     return { result: Object.keys(meta).length > 0 ? { ...result, _meta: meta } : result }
+  }
+}
+
+/** A retry has another id, and may have another payment or order of members. */
+function digestOf({ kind, name, args = {} }: Ask): string {
+  try {
+    return hash('sha256', canonicalJson([kind, name, args]), 'hex')
+  } catch {
+    throw new Problem(400, 'malformed_request', 'An argument is too large a number. Send it as text.')
   }
 }
 
