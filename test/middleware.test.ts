@@ -276,6 +276,11 @@ describe('Express', () => {
     const paths = ['v1/offers', 'health', 'metrics', '.well-known/jwks.json']
     const answers = await Promise.all(paths.map((path) => fetch(`${api.url}/scrip/${path}`)))
     expect(answers.map(({ status }) => status)).toEqual([200, 404, 404, 404])
+    const market = ['GET plans', 'GET agents?q=a', 'POST plans/ten/order', 'POST access-tokens', 'GET account']
+    const sellers = ['POST plans', 'POST plans/ten/grants', 'PUT agents/a', 'POST keys', 'POST charges']
+    const statusOf = async ([method, path]: string[]) => (await fetch(`${api.url}/scrip/v1/${path}`, { method })).status
+    const statuses = await Promise.all([...market, ...sellers].map((route) => statusOf(route.split(' '))))
+    expect(statuses).toEqual([200, 200, 401, 401, 401, 404, 404, 404, 404, 404])
   })
 
   test("shares the exchange's port, and charges the cost that the handler names", async () => {

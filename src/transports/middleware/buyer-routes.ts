@@ -8,7 +8,10 @@ import type { Arrival, Place } from './arrival.js'
 import { bytesOf } from './body.js'
 
 /** No segment starts with a dot or an escape, so none can lead out to a seller's or an operator's route. */
-const buyerRoute = /^\/scrip\/v1\/(offers|vouchers|services|checkouts)(\/\w[\w.:%-]*)*\/?(\?[!-~]*)?$/
+const plainRoute = /^\/scrip\/v1((?:\/\w[\w.:%-]*)+)\/?(?:\?[!-~]*)?$/
+const buyersOnly = /^\/(offers|vouchers|services|checkouts|account|access-tokens)(\/|$)|^\/plans\/[^/]+\/order$/
+/** Buyers read these, and builders write them. */
+const directory = /^\/(plans|agents)(\/|$)/
 
 /** These describe one connection, or are the app's own business. */
 const local =
@@ -19,8 +22,9 @@ const bodyLimit = 64 * 1024
 /** Longer than a purchase waits for its payment to settle. */
 const patience = 120_000
 
-export function isBuyerRoute(target: string): boolean {
-  return buyerRoute.test(target)
+export function isBuyerRoute({ method, target }: Pick<Arrival<never>, 'method' | 'target'>): boolean {
+  const [, path = ''] = plainRoute.exec(target) ?? []
+  return buyersOnly.test(path) || (directory.test(path) && ['GET', 'HEAD', 'OPTIONS'].includes(method))
 }
 
 export async function forwardToExchange<Subject>(

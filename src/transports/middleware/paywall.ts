@@ -87,8 +87,7 @@ export class Paywall<Subject extends object> {
     }
     const url = new URL(exchange.url)
     const forward = async (arrival: Arrival<Subject>) => forwardToExchange(url, arrival, this.#arrivals.place(arrival))
-    return (arrival) =>
-      isBuyerRoute(arrival.target) ? forward(arrival).catch((error) => refusalOf(error).answer) : undefined
+    return (arrival) => (isBuyerRoute(arrival) ? forward(arrival).catch((error) => refusalOf(error).answer) : undefined)
   }
 
   /** What an answer with these headers needs, so that a page can read its challenge or its receipt. */

@@ -15,7 +15,7 @@ export async function peekBody(request: IncomingMessage, limit: number): Promise
   if (declared > limit) throw bodyTooLarge(limit)
   if (declared === 0 && request.headers['transfer-encoding'] === undefined) return Buffer.alloc(0)
   if (request.readableDidRead || request.readableEncoding) {
-    const detail = 'The body was read before its token was checked. Put acceptTokens before any body parser.'
+    const detail = "The body was read before the call was checked. Put Scrip's middleware before any body parser."
     throw new Problem(500, 'body_already_read', detail)
   }
   // Asking for exactly what is there does not end the stream.
