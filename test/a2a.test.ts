@@ -5,13 +5,14 @@ import { ListTasksRequest, type StreamResponse, type Task, TaskPushNotificationC
 import { type Client, ClientFactory } from '@a2a-js/sdk/client'
 import type { RequestContext, TaskStore } from '@a2a-js/sdk/server'
 import fc from 'fast-check'
-import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
+import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { type A2a, createA2a } from '../src/payments/a2a.js'
 import { Payments } from '../src/payments/index.js'
 import { x402Extension } from '../src/transports/a2a/extension.js'
 import type { AgentOptions, RunningAgent } from '../src/transports/a2a/options.js'
 import { Pushes } from '../src/transports/a2a/pushes.js'
 import { emptyTask } from '../src/transports/a2a/task.js'
+import { remoteOutlet } from '../src/transports/outlet/remote.js'
 import { a2aMarket, ask, type Publisher, publisher, textOf } from './promises/a2a-market.js'
 import { voucherPurse, x402Purse } from './promises/purses.js'
 import { keepsThePromises } from './promises/suite.js'
@@ -47,9 +48,9 @@ const answering: Work = (say) => {
   say.status(completed, { creditsUsed: 4 })
 }
 
-async function start(work = answering, options: Partial<AgentOptions> = {}) {
+async function start(work = answering, options: Partial<AgentOptions> = {}, seller = a2a) {
   const seen = { runs: [] as RequestContext[], cancels: [] as string[], errors: [] as string[] }
-  const agent = await a2a.start({
+  const agent = await seller.start({
     agentCard: a2a.buildPaymentAgentCard(
       { name: 'Poet', capabilities: { streaming: true, pushNotifications: true } },
       { paymentType: 'dynamic', credits: 1, agentId: 'api', planId: 'ten' },
@@ -285,6 +286,39 @@ describe('an A2A agent', () => {
     expect((await rpc('tasks/get', { id: quote.id }, signed)).text).toContain('-32001')
     const pass = { 'scrip-pass': paid.response.headers.get('scrip-pass') }
     expect((await rpc('tasks/get', { id: quote.id }, pass)).text).toBe(paid.text)
+  })
+
+  test.each([
+    { messageId: 'short', remote: false, passes: [true, false] },
+    { messageId: 'short', remote: true, passes: [true, false] },
+    { messageId: 'long enough to be a secret', remote: true, passes: [true, true] },
+  ])('gives a pass for a free rerun only to a secret id: %j', async ({ messageId, remote, passes }) => {
+    const far = { url: new URL(exchange.url), apiKey: adminToken }
+    const breaking: Work = (say) => {
+      say.artifact('half')
+      say.status(failed)
+    }
+    const seller = remote ? createA2a({ ...far, outlet: remoteOutlet(far) }) : a2a
+    const { rpc, runs } = await start(breaking, { chargeAt: 'first-artifact' }, seller)
+    const { account } = await chain.wallet(4000n)
+    const post = async (headers = {}) => (await rpc('message/send', legacy({ messageId }), headers)).response
+    const signed = await officialPayment(account, await post())
+    const first = await post(signed)
+    // The end of the first try is written down after it is answered.
+    const again = await vi.waitUntil(() => post(signed).then((answer) => answer.status !== 409 && answer), 20_000)
+    expect([first, again].map(({ headers }) => headers.has('scrip-pass'))).toEqual(passes)
+    expect([runs.length, await chain.balanceOf(account.address)]).toEqual([2, 2000n])
+  })
+
+  test('tells the exchange who sent a bad key, so that it is not counted against the seller', async () => {
+    const standIn = await startUpstream()
+    onTestFinished(() => standIn.stop())
+    standIn.handler = (_request, response) => response.writeHead(401).end()
+    const seller = createA2a({ url: new URL(standIn.url), apiKey: adminToken, outlet: exchange.servers[0].outlet })
+    const { rpc } = await start(answering, { trustedProxies: ['127.0.0.1'] }, seller)
+    const sender = { 'x-forwarded-for': '127.0.0.9' }
+    const { response } = await rpc('GetTask', { id: 'any' }, { authorization: 'Bearer scrip_wrong', ...sender })
+    expect([response.status, standIn.seen]).toMatchObject([401, [{ headers: sender }]])
   })
 
   test("is paid by x402's own fetch, and ends a 0.3 stream with a final event", async () => {

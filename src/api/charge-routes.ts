@@ -34,9 +34,10 @@ export function chargeRoutes(api: Api, parts: ApiParts): void {
       const { status, headers, body } = begun.answer
       return context.json({ answer: { status, headers, body: body.toString('base64') } } satisfies Redemption)
     }
-    const { buyer: payer, voucher, attempt } = begun.permit
+    const { handle, rerun, permit } = begun
+    const { buyer: payer, voucher, attempt } = permit
     const limits = { timeout: listing.workTime, wholeUpTo: exchange.config.limits.storedAnswerSize }
-    return context.json({ handle: begun.handle, ...limits, payer, voucher, attempt } satisfies Redemption)
+    return context.json({ handle, ...limits, payer, voucher, attempt, rerun } satisfies Redemption)
   })
 }
 

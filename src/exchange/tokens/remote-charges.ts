@@ -69,6 +69,7 @@ export class RemoteCharges {
       const state = { request, retryKey: retry?.key, workTime, permit, basis, waived }
       return {
         permit,
+        rerun: receipt !== undefined,
         handle: await this.working.give('hold' in basis ? basis.hold.id : basis.receipt.id, workTime, state),
       }
     } catch (error) {

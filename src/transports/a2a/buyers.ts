@@ -39,10 +39,10 @@ export class Buyers {
   }
 
   /** Everyone that the headers prove the caller to be. A key and a pass may be different people's. */
-  async of(headers: IncomingHttpHeaders): Promise<string[]> {
+  async of({ headers, client }: { headers: IncomingHttpHeaders; client: string }): Promise<string[]> {
     const key = keyIn(headers)
     const payer = await this.#payerOf(headers[passHeader])
-    const holder = key && (await this.#holderOf(key))
+    const holder = key && (await this.#holderOf(key, client))
     if (holder instanceof Problem && !payer) throw holder
     return [...new Set([holder, payer])].filter((buyer) => typeof buyer === 'string')
   }
@@ -52,8 +52,10 @@ export class Buyers {
     return (await jwtVerify(pass, this.#key, { algorithms: ['HS256'] }).catch(() => undefined))?.payload.sub
   }
 
-  async #holderOf(key: string): Promise<string | Problem | undefined> {
-    const voucher = await this.#get('vouchers/current', voucherSchema, { authorization: `Bearer ${key}` })
+  async #holderOf(key: string, client: string): Promise<string | Problem | undefined> {
+    // The exchange counts a bad key against an address, which should not be the seller's.
+    const headers = { authorization: `Bearer ${key}`, 'x-forwarded-for': client }
+    const voucher = await this.#get('vouchers/current', voucherSchema, headers)
     if (!voucher) return new Problem(401, 'unknown_key', 'The key is unknown, expired or revoked. Get a new one.')
     return (await this.#isGoodHere(voucher)) ? voucher.holder : undefined
   }

@@ -4,6 +4,7 @@ import { Message, type Task, TaskState } from '@a2a-js/sdk'
 import { RequestMalformedError, TaskNotFoundError, UnsupportedOperationError } from '@a2a-js/sdk/errors'
 import type { ServerCallContext } from '@a2a-js/sdk/server'
 import type { HeaderValues } from '../../exchange/call.js'
+import { readIdempotencyKey } from '../http/credentials.js'
 import type { Item, Leave, Order, Outlet, Reply } from '../outlet/outlet.js'
 import { type Answer, readKept, receipted } from './answer.js'
 import type { Buyers } from './buyers.js'
@@ -85,7 +86,7 @@ export class Desk {
       return answer.problem ? this.#refuse(answer, ask, payment, visit) : this.#replay(answer, order, visit)
     }
     try {
-      const turn = await this.#start(begun, ask, visit, watch)
+      const turn = await this.#start(begun, ask, order, visit, watch)
       if (quote) ask.paidBy = message.messageId
       return turn
     } catch (error) {
@@ -102,8 +103,8 @@ export class Desk {
       .find(({ ask }) => ask && (ask.paidBy ?? messageId) === messageId)
   }
 
-  #askers({ headers }: Visit): Promise<string[]> {
-    return this.#parts.buyers.of(headers).catch(() => [])
+  #askers(visit: Visit): Promise<string[]> {
+    return this.#parts.buyers.of(visit).catch(() => [])
   }
 
   #orderOf({ message, metadata }: Job['request'], payment: string | undefined, { headers, client }: Visit): Order {
@@ -143,12 +144,11 @@ export class Desk {
     const { buyer, turn, byWallet, bare, task: earned } = readKept(reply)
     const task = receipted(earned, reply.headers)
     await this.#parts.tasks.restore(task, { buyer, turn })
-    const secret = String(order.headers['idempotency-key']).length >= shortestSecret
-    if (byWallet && secret) visit.reply[passHeader] = await this.#parts.buyers.passFor(buyer)
+    if (byWallet && hasSecretKey(order)) visit.reply[passHeader] = await this.#parts.buyers.passFor(buyer)
     return { task, bare, headers: reply.headers }
   }
 
-  async #start(leave: Leave, ask: Ask, visit: Visit, watch: Watch): Promise<Turn> {
+  async #start(leave: Leave, ask: Ask, order: Order, visit: Visit, watch: Watch): Promise<Turn> {
     const { tasks, turns, buyers } = this.#parts
     const { payer: buyer } = leave
     if (!buyer) throw new TypeError('The exchange held a cost for nobody.')
@@ -160,7 +160,7 @@ export class Desk {
     return turns.alone(buyer, id, async () => {
       const earlier = continued ? continuable(await tasks.load(buyer, id), asked) : emptyTask({ ...ask, id })
       const found = await Promise.all(asked.referenceTaskIds.map((other) => tasks.load(buyer, other)))
-      if (!leave.voucher) visit.reply[passHeader] = await buyers.passFor(buyer)
+      if (!leave.voucher && (!leave.rerun || hasSecretKey(order))) visit.reply[passHeader] = await buyers.passFor(buyer)
       const message = { ...asked, taskId: id, contextId: earlier.contextId }
       const task = { ...earlier, history: [...earlier.history, message] }
       const references = found.filter((each) => each !== undefined)
@@ -170,6 +170,11 @@ export class Desk {
       return turns.start(job, (turn) => watch(turn, request))
     })
   }
+}
+
+/** Once a payment is spent, only its idempotency key tells its payer from anyone who has read the chain. */
+function hasSecretKey({ headers }: Order): boolean {
+  return (readIdempotencyKey(headers)?.length ?? 0) >= shortestSecret
 }
 
 function continuable(task: Task | undefined, { contextId }: Message): Task {

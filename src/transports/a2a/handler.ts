@@ -96,7 +96,7 @@ export class Handler implements A2ARequestHandler {
     if (!(pageSize >= 1 && pageSize <= 100)) throw new RequestMalformedError('pageSize must be from 1 to 100.')
     if (since && Number.isNaN(Date.parse(since)))
       throw new RequestMalformedError('statusTimestampAfter must be a time.')
-    const [buyer] = await this.#agent.buyers.of(this.#visit.headers)
+    const [buyer] = await this.#agent.buyers.of(this.#visit)
     if (!buyer) return { tasks: [], nextPageToken: '', pageSize, totalSize: 0 }
     const page = await this.#agent.tasks.list(buyer, { ...query, pageSize })
     return { ...page, tasks: page.tasks.map((task) => withHistory(task, query.historyLength)) }
@@ -154,7 +154,7 @@ export class Handler implements A2ARequestHandler {
 
   async #find(id: string): Promise<{ buyer: string; task: a2a.Task }> {
     const { buyers, turns, tasks } = this.#agent
-    for (const buyer of isId(id) ? await buyers.of(this.#visit.headers) : []) {
+    for (const buyer of isId(id) ? await buyers.of(this.#visit) : []) {
       const task = turns.find(buyer, id)?.task ?? (await tasks.load(buyer, id))
       if (task) return { buyer, task }
     }

@@ -69,6 +69,7 @@ export function localOutlet(parts: SaleParts): Outlet {
           voucher,
           charge: chargeOf(admission),
           attempt,
+          rerun: admission.earlier?.receipt !== undefined,
           report,
         }
       })

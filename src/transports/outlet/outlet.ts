@@ -76,6 +76,8 @@ export interface Leave {
   readonly charge?: string | undefined
   /** Present when the buyer sent an idempotency key, and so the answer is to be kept. */
   readonly attempt?: string | undefined
+  /** An earlier try was charged, so this one's payment is spent, and may be public. */
+  readonly rerun?: boolean | undefined
   /**
    * Charges for a good answer, or releases the hold. Call it once. When it throws, always for a `failure`, send its
    * `Problem` and nothing of the answer.
