@@ -41,7 +41,7 @@ export function isPlainlyPrivate(hostname: string): boolean {
 }
 
 /** The addresses that may be connected to for a host. One that is not public refuses them all. */
-export async function checkedAddresses(hostname: string, options: GuardOptions = {}): Promise<readonly string[]> {
+async function checkedAddresses(hostname: string, options: GuardOptions = {}): Promise<readonly string[]> {
   const { allowPrivate = false, resolve = systemResolve } = options
   const host = bare(hostname)
   const addresses = isIP(host) === 0 ? await resolve(host) : [host]

@@ -21,11 +21,11 @@ const next = maybe
 
 /** `unit` is `network/address`, or `credit`. `symbol` and `decimals` are null for a token that has left the config. */
 const unit = { unit: text, symbol: maybe, decimals: z.int().nullable() }
-export const money = z.object({ ...unit, amount: text })
+const money = z.object({ ...unit, amount: text })
 
 const takings = z.object({ ...unit, payments: z.int(), gross: text, refunded: text, net: text })
 
-export const figures = z.object({
+const figures = z.object({
   /** Calls that were charged, by a payment or to a voucher. Buying a voucher is not a call. */
   calls: z.int(),
   payments: z.int(),
@@ -128,7 +128,7 @@ export const voucherFilter = z.strictObject({
   state: z.enum(['active', 'spent', 'expired', 'revoked']).optional(),
 })
 export const voucherQuery = voucherFilter.extend(pageQuery.shape)
-export const voucherView = z.object({
+const voucherView = z.object({
   id,
   state: voucherFilter.shape.state.unwrap(),
   offer: text,
@@ -142,7 +142,7 @@ export const voucherView = z.object({
   ...dates,
 })
 export const voucherPage = z.object({ vouchers: z.array(voucherView), next })
-export const keyView = z.object({ id, label: maybe, creditLimit: maybe, spent: maybe, ...dates })
+const keyView = z.object({ id, label: maybe, creditLimit: maybe, spent: maybe, ...dates })
 export const voucherDetail = voucherView.extend({ keys: z.array(keyView) })
 export const grantRequest = z.strictObject({ credits: positive, note: line(200).optional() })
 
@@ -173,7 +173,7 @@ export const offerView = z.object({
 /** The config's offers come first, on the first page. */
 export const offerPage = z.object({ offers: z.array(offerView), next })
 
-export const agreementView = z.object({
+const agreementView = z.object({
   id,
   state: z.enum(['open', 'paid', 'refunded', 'left']),
   document: text,
@@ -231,7 +231,7 @@ export const statusView = z.object({
   audit: auditView.nullable(),
 })
 
-export const actionView = z.object({
+const actionView = z.object({
   id,
   at: time,
   /** `admin`, an operator's API key's id, or `cli:USER`. */

@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { InputError } from '../../values/problem.js'
 
-export const paymentExtension = 'urn:nevermined:payment'
+const paymentExtension = 'urn:nevermined:payment'
 export const x402Extension = 'https://github.com/google-agentic-commerce/a2a-x402/blob/main/spec/v0.2'
 /** x402's own transport specification names the first version, so a client may ask for either. */
 export const x402Extensions = [x402Extension, 'https://github.com/google-a2a/a2a-x402/v0.1']

@@ -1,3 +1,3 @@
 export { FILE_LIMITS } from './limits.js'
-export { openTable, type Row, type Table } from './open-table.js'
+export { openTable, type Row } from './open-table.js'
 export { CONTENT_TYPES, type OutputFormat, type ResultRow, writeTable } from './write-table.js'
