@@ -174,6 +174,15 @@ test('what a market leaves untaken comes back, with no approval left for it', as
   await expectNothingLeftBehind()
 })
 
+test('a removed asset cannot be acquired as a position, and can still be left', async () => {
+  const id = markets.yieldVault.address
+  const move = (deposits: boolean) => act('earn', marketAction(id, deposits, 10n * dollar))
+  await fund.vault.send('allowAsset', id, markets.feeds.usdc.address, 3600)
+  await move(true)
+  await fund.vault.send('removeAsset', id)
+  expect([await succeeds(move(true)), await succeeds(move(false))]).toEqual([false, true])
+})
+
 test('a token that calls back during a swap can neither act, be paid, nor have the vault priced', async () => {
   await fund.vault.send('grant', weth, [2 ** 48 - 1, false, day, funds, funds])
   await fund.vault.send('permit', weth, fund.adapters.bridge.address, 1)

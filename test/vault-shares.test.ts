@@ -1,7 +1,7 @@
 import fc from 'fast-check'
-import { type Address, type Hex, zeroAddress } from 'viem'
+import { type Address, type Hex, pad, zeroAddress } from 'viem'
 import { afterAll, beforeAll, expect, test } from 'vitest'
-import { Vault } from '../src/vault/artifacts.js'
+import { EarnAdapter, Vault } from '../src/vault/artifacts.js'
 import { startTestChain, type TestChain } from './support/chain.js'
 import {
   day,
@@ -186,6 +186,54 @@ test('the queue pays in order as cash comes, and nobody redeems ahead of it', as
   await bob.shares.send('fulfill', 10n)
   expect(await claims()).toEqual([500, 100])
   expect(await shares.read('totalAssets')).toBe(1400n * dollar)
+})
+
+/** Has a new delegate reserve a payment for ten minutes, which nobody collects. */
+async function reserveIn({ vault }: Awaited<ReturnType<typeof started>>, amount: bigint): Promise<void> {
+  const agent = await stranger(chain)
+  await vault.send('grant', agent.address, [2 ** 48 - 1, true, day, amount, amount])
+  const validBefore = (await chain.client.getBlock()).timestamp + 600n
+  await agent.at(Vault.abi, vault.address).send('reserve', agent.address, amount, 0n, validBefore, pad(agent.address))
+}
+
+test('a reservation that lapses takes nothing from a holder in the queue', async () => {
+  const fund = await started({ notice: day })
+  const { shares, ann, bob, worth } = fund
+  await bob.shares.send('deposit', 1000n * dollar, bob.address)
+  await ann.shares.send('requestRedemption', 1000n * share)
+  await pass(chain, day)
+  await reserveIn(fund, 1600n * dollar)
+  await bob.shares.send('fulfill', 10n)
+  await pass(chain, 600)
+  expect([await shares.read('claimable', ann.address), await worth(ann.address)].map(dollars)).toEqual([400, 600])
+  expect(await worth(bob.address)).toBe(1000n * dollar)
+})
+
+test('nobody leaves by the queue ahead of a payment that was already reserved', async () => {
+  const fund = await started()
+  const { shares, ann } = fund
+  await reserveIn(fund, 100n * dollar)
+  await ann.shares.send('requestRedemption', 500n * share)
+  await ann.shares.send('fulfill', 10n)
+  expect(await shares.read('claimable', ann.address)).toBe(0n)
+  await pass(chain, 3600)
+  await reserveIn(fund, 100n * dollar)
+  await ann.shares.send('fulfill', 10n)
+  expect(await shares.read('claimable', ann.address)).toBe(500n * dollar)
+})
+
+test('a position is counted once, however many adapters name its market', async () => {
+  const { owner, vault, shares, adapters } = await started()
+  const next = await owner.deploy(EarnAdapter, vault.address)
+  const id = markets.yieldVault.address
+  await vault.send('enableIntegration', next.address)
+  for (const { address } of [adapters.earn, next])
+    await vault.send('configure', address, marketPolicy(id, 400n * dollar))
+  await vault.send('act', next.address, marketAction(id, true, 400n * dollar))
+  await vault.send('disableIntegration', adapters.earn.address)
+  expect(await shares.read('totalAssets')).toBe(1000n * dollar)
+  await vault.send('writeOffIntegration', adapters.earn.address)
+  expect(await shares.read('totalAssets')).toBe(1000n * dollar)
 })
 
 test('the management fee is its rate of the vault, and falls on nobody who comes later', async () => {

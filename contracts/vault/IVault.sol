@@ -23,6 +23,9 @@ interface IVault {
     /// Whether `grossAssets` counts the vault's balance of `asset`. A removed asset is listed until it is written off.
     function isListedAsset(address asset) external view returns (bool);
 
+    /// The adapters whose positions `grossAssets` counts, disabled ones too.
+    function integrations() external view returns (address[] memory);
+
     /// Whether `account` is the owner, or an unexpired delegate with every bit of `permission` for `module`.
     function isPermitted(address account, address module, uint256 permission) external view returns (bool);
 
@@ -30,8 +33,8 @@ interface IVault {
     function valueOf(address asset, uint256 amount) external view returns (uint256);
 
     /// Every listed asset and every position, with reserved payments still in. Reverts on a stale price, and in the
-    /// middle of an action. A reservation may yet lapse, so deposits are priced at this and redemptions at this less
-    /// `reserved()`: then neither side gains by timing one.
+    /// middle of an action. A reservation may yet lapse, so deposits are priced at this and redemptions at once at
+    /// this less `reserved()`: then neither side gains by timing one.
     function grossAssets() external view returns (uint256);
 
     /// The payments that sellers can still collect.

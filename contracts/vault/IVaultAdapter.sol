@@ -29,7 +29,8 @@ interface IVaultAdapter is IVaultModule {
     /// Whether `token` stands for a position of this adapter, open to new deposits or not.
     function isPosition(address token) external view returns (bool);
 
-    /// What the vault's positions are worth in its base asset, leaving out any token that the vault lists as an asset.
+    /// What the vault's positions are worth in its base asset, leaving out any token that the vault lists as an asset
+    /// or that is a position of an adapter earlier in `IVault.integrations`.
     function positionsValue() external view returns (uint256);
 
     /// The name that commands know it by, such as `swap`.

@@ -146,7 +146,9 @@ contract Vault is VaultPayments, Multicall {
             require(isListedAsset(plan.get), AssetNotAllowed(plan.get));
         } else {
             require(isAllowedAsset(plan.give), AssetNotAllowed(plan.give));
-            require(plan.get == address(0) || adapter.isPosition(plan.get), AssetNotAllowed(plan.get));
+            // A token that is listed here has been removed, and being a position does not bring it back.
+            bool opens = adapter.isPosition(plan.get) && !isListedAsset(plan.get);
+            require(plan.get == address(0) || opens, AssetNotAllowed(plan.get));
         }
     }
 

@@ -3,7 +3,7 @@ pragma solidity ^0.8.27;
 
 import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {EnumerableSet} from "@openzeppelin/contracts/utils/structs/EnumerableSet.sol";
-import {Plan} from "../IVaultAdapter.sol";
+import {IVaultAdapter, Plan} from "../IVaultAdapter.sol";
 import {Adapter} from "./Adapter.sol";
 
 /// Puts an asset into a market for a token that stands for it, and takes it out again.
@@ -82,7 +82,7 @@ abstract contract PositionAdapter is Adapter {
         for (uint256 i = 0; i < _ids.length(); ++i) {
             Market storage market = marketOf[_ids.at(i)];
             if (VAULT.isListedAsset(market.token) || !VAULT.isListedAsset(market.asset)) continue;
-            total += VAULT.valueOf(market.asset, positionOf(_ids.at(i)));
+            if (!_isCountedEarlier(market.token)) total += VAULT.valueOf(market.asset, positionOf(_ids.at(i)));
         }
     }
 
@@ -128,4 +128,13 @@ abstract contract PositionAdapter is Adapter {
     function _worth(address token, uint256 tokens) internal view virtual returns (uint256 assets);
 
     function _tokensFor(address token, uint256 assets) internal view virtual returns (uint256 tokens);
+
+    /// The vault holds the token, so two adapters with the same market, such as an old one and its heir, both see it.
+    function _isCountedEarlier(address token) private view returns (bool) {
+        address[] memory adapters = VAULT.integrations();
+        for (uint256 i = 0; i < adapters.length && adapters[i] != address(this); ++i) {
+            if (IVaultAdapter(adapters[i]).isPosition(token)) return true;
+        }
+        return false;
+    }
 }

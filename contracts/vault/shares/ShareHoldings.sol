@@ -21,6 +21,9 @@ abstract contract ShareHoldings is SharePricing, ReentrancyGuardTransient {
         uint64 ticket;
     }
 
+    /// As in the vault.
+    uint256 private constant LONGEST_RESERVATION = 1 hours;
+
     mapping(address holder => bool) public isFrozen;
     mapping(address holder => Request) public requestOf;
     /// What the queue has paid and the holder has not collected. It is kept here, out of the vault's reach.
@@ -63,14 +66,17 @@ abstract contract ShareHoldings is SharePricing, ReentrancyGuardTransient {
 
     /// Goes through at most `steps` places of the queue in order, as far as notice and cash allow, at one price.
     /// Anyone may call it, so no manager can keep a holder waiting. It sends nothing to holders, so none can block it.
+    /// The holder does not choose the moment, so the price leaves reserved payments in: else a delegate could reserve,
+    /// have the queue paid cheaply and let the reservation lapse. A request instead outwaits those made before it.
     function fulfill(uint256 steps) external nonReentrant returns (uint256 paid, uint256 passed) {
         if (queuedShares == 0) return (0, 0);
         Books memory books = _accrue();
         uint256 cash = VAULT.available();
+        uint256 wait = Math.max(terms.notice, books.net < books.gross ? LONGEST_RESERVATION : 0);
         for (; passed < steps && _head < _tail; ++passed) {
             address holder = _line[_head];
             if (holder != address(0)) {
-                if (block.timestamp < uint256(requestOf[holder].madeAt) + terms.notice) break;
+                if (block.timestamp < requestOf[holder].madeAt + wait) break;
                 paid += _fill(holder, cash - paid, books);
                 if (requestOf[holder].shares > 0) break;
             }
@@ -138,8 +144,8 @@ abstract contract ShareHoldings is SharePricing, ReentrancyGuardTransient {
 
     function _fill(address holder, uint256 cash, Books memory books) private returns (uint256 assets) {
         uint256 shares = requestOf[holder].shares;
-        assets = shares.mulDiv(books.net, books.supply);
-        if (assets > cash) (assets, shares) = (cash, cash.mulDiv(books.supply, books.net, Math.Rounding.Ceil));
+        assets = shares.mulDiv(books.gross, books.supply);
+        if (assets > cash) (assets, shares) = (cash, cash.mulDiv(books.supply, books.gross, Math.Rounding.Ceil));
         if (shares == 0) return 0;
         requestOf[holder].shares -= shares;
         queuedShares -= shares;

@@ -27,9 +27,9 @@ abstract contract SharePricing is ERC4626, Module {
 
     /// Both sides include OpenZeppelin's virtual holding, which makes it ruinous to inflate the price by a gift.
     struct Books {
-        /// With reserved payments still in, for subscriptions.
+        /// With reserved payments still in, for subscriptions and the queue.
         uint256 gross;
-        /// Less reserved payments, for redemptions and fees.
+        /// Less reserved payments, for redemptions at once and fees.
         uint256 net;
         uint256 supply;
         /// The part of `supply` that is not minted yet.

@@ -219,6 +219,6 @@ contract VaultShares is ShareHoldings, IVaultShares {
 
     /// What is left for a redemption at once, after those who wait in the queue.
     function _cash(Books memory books) private view returns (uint256) {
-        return VAULT.available().saturatingSub(queuedShares.mulDiv(books.net, books.supply));
+        return VAULT.available().saturatingSub(queuedShares.mulDiv(books.gross, books.supply));
     }
 }
