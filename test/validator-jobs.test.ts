@@ -163,6 +163,19 @@ describe.each(engines)('jobs on %s', (engine) => {
     expect(await job.find()).toMatchObject({ status: 'failed', refund: 'made', output: undefined })
   })
 
+  test('a job whose 202 was lost is owed only until its buyer finds it done', async () => {
+    const { jobs, ran } = queue()
+    const job = await submit(jobs, 'lost', (await payer()).headers)
+    const owed = async () => (await audit(exchange.config, { offline: true })).owed.map(({ id }) => id)
+    await (await job.leave.report(accepted)).end('lost')
+    await vi.waitFor(
+      async () => expect([ran, await owed()]).toEqual([['lost'], expect.arrayContaining([job.leave.charge])]),
+      slowly,
+    )
+    await job.reaches({ status: 'done' })
+    expect(await owed()).not.toContain(job.leave.charge)
+  })
+
   test('a node that stops hands its job on, and what its own run writes later is ignored', async () => {
     let finishLate = () => {}
     const { jobs, other, open, ran } = queue({

@@ -33,6 +33,8 @@ export interface JobRow {
   finished_at: number | null
 }
 
+type PaidJob = JobRow & { refunded: number; owed: number }
+
 export interface NewJob extends Pick<JobRow, 'id' | 'charge' | 'account' | 'credential' | 'data'> {
   /** Names the buyer's idempotency key together with the request that it was used for. */
   attempt: string | null
@@ -78,10 +80,23 @@ export class JobBook {
   }
 
   /** Nothing for a job that has not been paid for. */
-  async get(id: string): Promise<(JobRow & { refunded: number }) | undefined> {
-    const text = `SELECT *, CASE WHEN ${refunded} THEN 1 ELSE 0 END AS refunded
+  async get(id: string): Promise<PaidJob | undefined> {
+    const text = `SELECT *, CASE WHEN ${refunded} THEN 1 ELSE 0 END AS refunded,
+        (SELECT count(*) FROM owed WHERE owed.id = jobs.charge) AS owed
       FROM jobs WHERE id = ? AND queue = ? AND ${charged}`
-    return (await this.#store.read<JobRow & { refunded: number }>(text, [id, this.#queue]))[0]
+    return (await this.#store.read<PaidJob>(text, [id, this.#queue]))[0]
+  }
+
+  /**
+   * A job runs even if its 202 was lost, and that charge is owed until its buyer comes for the result. Yields the job
+   * as it is afterwards, since a refund may have come first.
+   */
+  async collect(job: PaidJob): Promise<PaidJob | undefined> {
+    const { id, state, charge } = job
+    if (state !== 'done' || !charge || !job.owed || job.refunded) return job
+    const text = `DELETE FROM owed WHERE id IN (SELECT charge FROM jobs WHERE id = ? AND NOT ${refunded})`
+    await this.#store.commits.write([charge], (sql) => sql.run(text, [id]))
+    return this.get(id)
   }
 
   async ids(among: readonly string[]): Promise<Set<string>> {

@@ -50,10 +50,11 @@ export function openJobs<Data>({ exchange, repay, purchase }: Shop, options: Job
     },
 
     async find(id, { secret, account, credential }) {
-      const row = isJobId(id) ? await book.get(id) : undefined
-      if (!row || (row.finished_at !== null && exchange.now() >= row.finished_at + keep)) return undefined
-      if (!(same(secret, secretOf(id)) || same(account, row.account) || same(credential, row.credential)))
-        return undefined
+      const kept = isJobId(id) ? await book.get(id) : undefined
+      if (!kept || (kept.finished_at !== null && exchange.now() >= kept.finished_at + keep)) return undefined
+      const isBuyer = same(secret, secretOf(id)) || same(account, kept.account) || same(credential, kept.credential)
+      const row = isBuyer ? await book.collect(kept) : undefined
+      if (!row) return undefined
       if (!row.refunded) return jobOf(row, row.output ? folder.path(id, row.output) : undefined)
       const made = row.refund === 'due' ? 'due' : 'made'
       return jobOf({ ...row, state: 'failed', error: row.error ?? 'The job was refunded.', refund: made })
