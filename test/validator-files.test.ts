@@ -1,6 +1,8 @@
 import { mkdtemp, readdir, readFile, rm, writeFile } from 'node:fs/promises'
+import type { IncomingMessage } from 'node:http'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { Readable } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
 import * as XLSX from '@e965/xlsx'
 import { parse } from 'csv-parse/sync'
@@ -15,6 +17,7 @@ import { FILE_LIMITS, openTable, type Row, writeTable } from '../src/validator/f
 import { numberReader } from '../src/validator/files/number-cell.js'
 import type { TableOptions } from '../src/validator/files/open-table.js'
 import { valueIn } from '../src/validator/files/value.js'
+import { receiveFile } from '../src/validator/upload.js'
 
 let folder: string
 let files = 0
@@ -320,10 +323,31 @@ describe('writing', () => {
     ]
     const content = `email,=A1\n${[...risky, ...plain].map((cell) => `a@b.co,"${cell}"\n`).join('')}`
     const rows: string[][] = parse(await rewrite(content, 'csv'), { bom: true })
-    expect(rows.map((row) => row[1])).toEqual([...['=A1', ...risky].map((cell) => `'${cell}`), ...plain])
+    expect(rows.map((row) => row[1])).toEqual(["'=A1", "'=1+1", "'+A1", "'-2+3", "'@SUM(A1)", "'\t'=1", ...plain])
     const cells = XLSX.read(await rewrite(content, 'xlsx'), { dense: true }).Sheets.Results?.['!data'] ?? []
     expect(cells.map((row) => row[1]?.w)).toEqual(['=A1', ...risky, ...plain])
     expect(cells.flat().filter((cell) => cell.f)).toEqual([])
+  })
+
+  test('no formula starts where a spreadsheet might cut a cell, and a list keeps its dashes', async () => {
+    const [path, cells] = [newPath(), ['https://a.co/;=1+1;', 'a\n @SUM(A1)', 'a\t"-x|y', 'Do:\n- this\n- that; +1']]
+    await writeTable(path, { format: 'csv', columns: [], added: [] }, [[{ cells, added: [] }]])
+    const [, row] = parse(await readFile(path), { bom: true })
+    expect(row).toEqual(["https://a.co/;'=1+1;", "a\n' @SUM(A1)", `a\t'"-x|y`, cells[3]])
+  })
+
+  test('neither a result nor an upload takes the last of the disk', async () => {
+    const [spareBytes, refusal] = [Number.POSITIVE_INFINITY, { status: 503, code: 'disk_full' }]
+    const place = await mkdtemp(join(folder, 'out'))
+    const rows = [[{ cells: ['a@b.co'], added: [true] }]]
+    const writing = writeTable(join(place, 'x'), { ...layout, format: 'csv', spareBytes }, rows)
+    await expect(writing).rejects.toMatchObject(refusal)
+    expect(await readdir(place)).toEqual([])
+
+    const start = Buffer.from('--x\r\nContent-Disposition: form-data; name="file"; filename="a.csv"\r\n\r\n')
+    const body = Readable.from([start, ...Array(20).fill(Buffer.alloc(65_536, 'a')), Buffer.from('\r\n--x--\r\n')])
+    const request = Object.assign(body, { headers: { 'content-type': 'multipart/form-data; boundary=x' } })
+    await expect(receiveFile(request as IncomingMessage, newPath(), spareBytes)).rejects.toMatchObject(refusal)
   })
 
   test('a failure leaves no file', async () => {

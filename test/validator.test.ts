@@ -273,6 +273,17 @@ describe('files', () => {
     expect(await verdict(post(path, links('https://acme.io/'), proof))).toBe('402 invalid_challenge')
   })
 
+  test('only four files are worked on for free at once, though their count is known', async () => {
+    const file = form(`email\n${'notanemail\n'.repeat(20_000)}`)
+    expect(await json(post('/validate/emails/file', file))).toMatchObject({ item_count: 0 })
+    const send = async () => {
+      const answer = await post('/validate/emails/file?confirmed=true', file, { 'x-forwarded-for': '192.0.2.9' })
+      await answer.arrayBuffer()
+      return answer.status
+    }
+    expect(new Set(await Promise.all(Array.from({ length: 12 }, send)))).toEqual(new Set([200, 503]))
+  })
+
   test('an upload that cannot be used is refused free, and leaves nothing behind', async () => {
     const path = '/validate/emails/file?confirmed=true'
     expect(await json(post(path, form('a,b\n1,2\n')))).toMatchObject({ status: 422, columns: ['a', 'b'] })

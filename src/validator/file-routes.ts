@@ -41,7 +41,7 @@ interface Upload {
   readonly order: FileJob
 }
 
-const mostCounting = 4
+const mostUnpaid = 4
 const mostCounts = 1000
 
 /** `POST /validate/emails/file` and `/validate/urls/file`. */
@@ -51,17 +51,22 @@ export function fileRoutes(shop: Shop): Hono<Env> {
   const uploads = new WeakMap<object, Upload>()
   /** A purchase sends its file three times, and it is counted once. */
   const counts = new Map<string, FileCount>()
-  let counting = 0
+  let unpaid = 0
+
+  /** Bounds the reading that nobody pays for, since a small file can take much time and memory. */
+  async function forFree<T>(work: () => Promise<T>): Promise<T> {
+    if (unpaid >= mostUnpaid) {
+      throw new Problem(503, 'busy', 'Too many files are being read. Nothing was charged: retry.', { retryAfter: 5 })
+    }
+    unpaid++
+    return work().finally(() => unpaid--)
+  }
 
   async function count(file: string, digest: string, order: FileJob, skipObvious: boolean): Promise<FileCount> {
     const name = JSON.stringify([digest, order.kind, order.column, skipObvious])
     const known = counts.get(name)
     if (known) return known
-    if (counting >= mostCounting) {
-      throw new Problem(503, 'busy', 'Too many files are being read. Nothing was charged: retry.', { retryAfter: 5 })
-    }
-    counting++
-    const found = await countFile(file, order, skipObvious).finally(() => counting--)
+    const found = await forFree(() => countFile(file, order, skipObvious))
     if (counts.size >= mostCounts) counts.clear()
     counts.set(name, found)
     return found
@@ -99,7 +104,8 @@ export function fileRoutes(shop: Shop): Hono<Env> {
     const { folder, file, order } = uploadOf(context)
     if (!read(querySchema, context.req.query()).async_mode) {
       const output = join(folder, 'result')
-      await checkFile(checker, order, { input: file, output, signal: context.var.signal })
+      const check = () => checkFile(checker, order, { input: file, output, signal: context.var.signal })
+      await (paymentOf(context).free && !shop.isAdmin(context) ? forFree(check) : check())
       return download(output, order.format)
     }
     const credential = shop.isAdmin(context) ? adminCredential : undefined

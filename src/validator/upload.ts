@@ -5,13 +5,13 @@ import { finished, type Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import busboy from 'busboy'
 import { Problem } from '../index.js'
-import { FILE_LIMITS } from './files/index.js'
+import { FILE_LIMITS, whileDiskHasRoom } from './files/index.js'
 
 /** Room for a form's boundaries, headers and other fields. */
 const formOverhead = 1024 * 1024
 
 /** Saves the form's part named `file` at `path`, and yields its SHA-256. */
-export async function receiveFile(request: IncomingMessage, path: string): Promise<string> {
+export async function receiveFile(request: IncomingMessage, path: string, spareBytes?: number): Promise<string> {
   const most = FILE_LIMITS.bytes + formOverhead
   if (Number(request.headers['content-length']) > most) throw tooLarge()
   if (!/^multipart\/form-data\s*;.*boundary=/i.test(request.headers['content-type'] ?? '')) throw noFile()
@@ -25,7 +25,7 @@ export async function receiveFile(request: IncomingMessage, path: string): Promi
       form.on('file', (name, file) => {
         if (name !== 'file' || saving) return void file.on('error', () => {}).resume()
         file.on('limit', () => reject(tooLarge()))
-        saving = save(file, path)
+        saving = save(file, path, spareBytes)
         saving.catch(reject)
       })
       form.on('error', reject).on('close', resolve)
@@ -48,9 +48,9 @@ export async function receiveFile(request: IncomingMessage, path: string): Promi
   return saving
 }
 
-async function save(file: Readable, path: string): Promise<string> {
+async function save(file: Readable, path: string, spareBytes: number | undefined): Promise<string> {
   const digest = createHash('sha256')
-  const saved = pipeline(file, createWriteStream(path, { mode: 0o600 }))
+  const saved = pipeline(file, whileDiskHasRoom(path, spareBytes), createWriteStream(path, { mode: 0o600 }))
   file.on('data', (chunk: Buffer) => digest.update(chunk))
   await saved
   return digest.digest('hex')

@@ -2,6 +2,7 @@ import { createReadStream, createWriteStream } from 'node:fs'
 import { rm } from 'node:fs/promises'
 import { pipeline } from 'node:stream/promises'
 import { type Cell, columnName } from './cell.js'
+import { whileDiskHasRoom } from './disk-room.js'
 import { csvText } from './write-csv.js'
 
 export type OutputFormat = 'csv' | 'xlsx'
@@ -12,6 +13,8 @@ export type ResultLayout = {
   columns: readonly string[]
   /** An `optional` column is left out unless some row has a value in it. */
   added: readonly { name: string; optional?: boolean }[]
+  /** How much of the disk must stay free. */
+  spareBytes?: number
 }
 
 export type ResultRow = {
@@ -37,10 +40,10 @@ export async function writeTable(path: string, layout: ResultLayout, batches: Ba
   const spool = `${path}.rows`
   const shape = { width: layout.columns.length, used: layout.added.map(({ optional }) => !optional) }
   try {
-    await save(spool, spooled(batches, shape))
+    await save(spool, spooled(batches, shape), layout)
     const rows = finished(spool, layout, shape)
-    if (layout.format === 'csv') await save(path, csvText(rows))
-    else await save(path, (await import('./write-xlsx.js')).xlsxBytes(rows))
+    if (layout.format === 'csv') await save(path, csvText(rows), layout)
+    else await save(path, (await import('./write-xlsx.js')).xlsxBytes(rows), layout)
   } catch (error) {
     await rm(path, { force: true })
     throw error
@@ -50,11 +53,15 @@ export async function writeTable(path: string, layout: ResultLayout, batches: Ba
 }
 
 /** Returns only once the file is closed: one that was still being opened would reappear after its removal. */
-async function save(path: string, content: AsyncIterable<string | Buffer>): Promise<void> {
+async function save(
+  path: string,
+  content: AsyncIterable<string | Buffer>,
+  { spareBytes }: ResultLayout,
+): Promise<void> {
   const file = createWriteStream(path, { mode: 0o600 })
   const closed = new Promise<void>((resolve) => file.once('close', resolve))
   try {
-    await pipeline(content, file)
+    await pipeline(content, whileDiskHasRoom(path, spareBytes), file)
   } finally {
     file.destroy()
     await closed
