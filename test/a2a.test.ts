@@ -421,11 +421,13 @@ async function registered() {
   ] as const
   const { agentId, planId } = await agents.registerAgentAndPlan({ name: 'Crier' }, {}, { name: 'Words' }, ...terms)
   await buyer.plans.orderPlan(planId)
-  return { apiKey: builder.key, agentId, ...(await buyer.x402.getX402AccessToken(planId, agentId)) }
+  const sibling = await agents.registerAgent({ name: 'Sibling' }, {}, [planId])
+  const { accessToken: forSibling } = await buyer.x402.getX402AccessToken(planId, sibling.agentId)
+  return { apiKey: builder.key, agentId, forSibling, ...(await buyer.x402.getX402AccessToken(planId, agentId)) }
 }
 
 test("a registered agent takes its plan's access token, in a header or in band, and no other key", async () => {
-  const { agentId, accessToken } = await registered()
+  const { agentId, accessToken, forSibling } = await registered()
   const agentCard = a2a.buildPaymentAgentCard({}, { paymentType: 'dynamic', credits: 1, agentId })
   const { client } = await start(answering, { agentCard, credits: undefined })
   const options = { serviceParameters: { 'payment-signature': accessToken } }
@@ -434,6 +436,8 @@ test("a registered agent takes its plan's access token, in a header or in band, 
   const inBand = await send(client, ask('two', { metadata: { 'x402.payment.payload': payload } }))
   expect([task, inBand].map(({ metadata }) => metadata?.creditsRemaining)).toEqual(['6', '2'])
   expect(await client.getTask(named(inBand), options)).toEqual(inBand)
+  const elsewhere = { serviceParameters: { 'payment-signature': forSibling } }
+  await expect(client.getTask(named(inBand), elsewhere)).rejects.toThrow()
   expect(JSON.stringify(inBand)).not.toContain('x402.payment.payload')
   await expect(send(client, ask('three'), await subscriber())).rejects.toThrow()
 })

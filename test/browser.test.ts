@@ -1,8 +1,6 @@
-import { existsSync } from 'node:fs'
-import { delimiter, join } from 'node:path'
 import { build } from 'esbuild'
-import { chromium } from 'playwright-core'
 import { expect, onTestFinished, test } from 'vitest'
+import { launchBrowser } from './support/browser.js'
 import { startTestChain } from './support/chain.js'
 import { checkout } from './support/cli.js'
 import { startExchange } from './support/exchange.js'
@@ -38,19 +36,6 @@ output.textContent = JSON.stringify(await shop().catch((error) => ({ error: Stri
 document.body.append(output)
 `
 
-const flags = [
-  ...['--disable-gpu', '--disable-quic', '--no-first-run', '--disable-sync', '--no-proxy-server'],
-  ...['--disable-background-networking', '--disable-component-update'],
-  // The guard that keeps tests on loopback does not reach into a browser.
-  '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
-]
-
-function findChromium(): string | undefined {
-  const folders = (process.env.PATH ?? '').split(delimiter)
-  const paths = ['chromium', 'chromium-browser'].flatMap((name) => folders.map((folder) => join(folder, name)))
-  return process.env.CHROMIUM || paths.find((path) => existsSync(path))
-}
-
 async function startSite(bundle: string): Promise<string> {
   const site = await startUpstream()
   onTestFinished(() => site.stop())
@@ -62,13 +47,8 @@ async function startSite(bundle: string): Promise<string> {
 }
 
 test('in Chromium, a page on an allowed origin pays and reads its receipts, and one on another cannot', async (context) => {
-  const executablePath = findChromium()
-  if (!executablePath) {
-    const reason = 'there is no Chromium. Put chromium on PATH, or its path in CHROMIUM.'
-    if (process.env.CI === 'true') throw new Error(`The browser test must run in CI, but ${reason}`)
-    process.stderr.write(`\nThe browser test was left out: ${reason}\n`)
-    context.skip()
-  }
+  const browser = (await launchBrowser('The browser test')) ?? context.skip()
+  onTestFinished(() => browser.close())
   const chain = await startTestChain()
   onTestFinished(() => chain.stop())
   const stdin = { contents: script, resolveDir: checkout }
@@ -76,8 +56,6 @@ test('in Chromium, a page on an allowed origin pays and reads its receipts, and 
   const [allowed, other] = [await startSite(bundle.text), await startSite(bundle.text)]
   const [listed, open] = [await startExchange(chain, { config: { cors: [allowed] } }), await startExchange(chain)]
   onTestFinished(() => listed.stop().then(open.stop))
-  const browser = await chromium.launch({ executablePath, args: flags })
-  onTestFinished(() => browser.close())
   const { key, address } = await chain.wallet(22_000n)
 
   async function visit(site: string, gateway: string) {

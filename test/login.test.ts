@@ -1,26 +1,17 @@
 import { hash } from 'node:crypto'
-import { existsSync } from 'node:fs'
-import { delimiter, join } from 'node:path'
 import { build } from 'esbuild'
-import { type Browser, chromium, type Page } from 'playwright-core'
+import type { Browser, Page } from 'playwright-core'
 import type { Hex } from 'viem'
 import { generatePrivateKey, privateKeyToAccount } from 'viem/accounts'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import { createBuyer } from '../src/client/index.js'
+import { findChromium, launchBrowser } from './support/browser.js'
 import { startTestChain, type TestChain } from './support/chain.js'
 import { checkout } from './support/cli.js'
 import { startExchange, type TestExchange } from './support/exchange.js'
 import { startUpstream, type TestUpstream } from './support/upstream.js'
 
 const admin = 'an-admin-token-of-more-than-32-characters'
-const folders = (process.env.PATH ?? '').split(delimiter)
-const paths = ['chromium', 'chromium-browser'].flatMap((name) => folders.map((folder) => join(folder, name)))
-const executablePath = process.env.CHROMIUM || paths.find((path) => existsSync(path))
-const flags = [
-  ...['--disable-gpu', '--disable-quic', '--no-first-run', '--disable-sync', '--no-proxy-server'],
-  ...['--disable-background-networking', '--disable-component-update'],
-  '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
-]
 
 const siteScript = (returnUrl: string, url: string) => `
 import { Payments } from './src/payments/browser.js'
@@ -86,7 +77,7 @@ test("the operator's token gives a site only a buyer's key, and a voucher's key 
 })
 
 // browser.test.ts says so when Chromium is missing, and fails in CI.
-describe.skipIf(!executablePath)('in Chromium', () => {
+describe.skipIf(!findChromium())('in Chromium', () => {
   let browser: Browser
 
   beforeAll(async () => {
@@ -98,7 +89,7 @@ describe.skipIf(!executablePath)('in Chromium', () => {
         : response
             .setHeader('content-type', 'text/html')
             .end('<button>Login</button><script type="module" src="/site.js"></script>')
-    browser = await chromium.launch({ executablePath, args: flags })
+    browser = (await launchBrowser('The login test')) as Browser
   })
   afterAll(() => browser.close())
 

@@ -28,7 +28,7 @@ export function voucherRoutes(api: Api, { exchange, counter }: ApiParts): void {
 
   api.get('/v1/vouchers/:id', async (context) => {
     const holdings = await holdingsOf(context.env)
-    return context.json(voucherView(await holdings.voucher(context.req.param('id'))))
+    return context.json({ ...voucherView(await holdings.voucher(context.req.param('id'))), agent: holdings.agent })
   })
 
   api.get('/v1/vouchers/:id/keys', async (context) => {

@@ -32,6 +32,11 @@ export class Holdings {
     this.#buyer = buyer
   }
 
+  /** The one agent that the caller's access token is for, if it names one. */
+  get agent(): string | undefined {
+    return this.#buyer.bearer?.key.agent
+  }
+
   async vouchers(after = ''): Promise<{ vouchers: Voucher[]; next: string | undefined }> {
     if (this.#buyer.bearer) throw proofRequired('A key sees only its own voucher. Sign the challenge as the holder.')
     if (after !== '' && !isId(after))

@@ -12,11 +12,15 @@ const flags = [
 
 const screens = { desktop: { width: 1280, height: 800 }, phone: { width: 390, height: 780 } }
 
-/** Nothing when there is no Chromium, after saying that `what` was left out. In CI that is an error. */
-export async function launchBrowser(what: string): Promise<Browser | undefined> {
+export function findChromium(): string | undefined {
   const folders = (process.env.PATH ?? '').split(delimiter)
   const paths = ['chromium', 'chromium-browser'].flatMap((name) => folders.map((folder) => join(folder, name)))
-  const executablePath = process.env.CHROMIUM || paths.find((path) => existsSync(path))
+  return process.env.CHROMIUM || paths.find((path) => existsSync(path))
+}
+
+/** Nothing when there is no Chromium, after saying that `what` was left out. In CI that is an error. */
+export async function launchBrowser(what: string): Promise<Browser | undefined> {
+  const executablePath = findChromium()
   if (executablePath) return chromium.launch({ executablePath, args: flags })
   const reason = 'there is no Chromium. Put chromium on PATH, or its path in CHROMIUM.'
   if (process.env.CI === 'true') throw new Error(`${what} must run in CI, but ${reason}`)

@@ -39,7 +39,7 @@ export const unrouted: readonly RouteSpec[] = [
     z.object({ vouchers: z.array(answers.voucher), next: text.nullable() }),
     { query: z.object({ after: text.optional() }) },
   ),
-  spec('GET /v1/vouchers/:id', 'own', 'Get a voucher', answers.voucher),
+  spec('GET /v1/vouchers/:id', 'own', 'Get a voucher', answers.voucher.extend({ agent: text.optional() })),
   spec('GET /v1/vouchers/:id/instrument', 'own', 'Get a voucher as an instrument', answers.instrument),
   spec(
     'GET /v1/vouchers/:id/token',

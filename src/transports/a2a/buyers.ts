@@ -8,7 +8,12 @@ import { exchangeUnavailable } from '../outlet/remote.js'
 import { type PaymentTerms, passHeader } from './extension.js'
 import { decodeHeader } from './in-band.js'
 
-const voucherSchema = z.object({ holder: z.string(), offer: z.string(), services: z.array(z.string()).nullable() })
+const voucherSchema = z.object({
+  holder: z.string(),
+  offer: z.string(),
+  services: z.array(z.string()).nullable(),
+  agent: z.string().optional(),
+})
 const agentSchema = z.object({ plans: z.array(z.string()) })
 const accessTokenSchema = z.object({ accepted: z.object({ planId: z.string() }) })
 
@@ -61,8 +66,9 @@ export class Buyers {
   }
 
   /** A key for another seller's service is known to that seller, and so proves nothing here. */
-  async #isGoodHere({ offer, services }: z.output<typeof voucherSchema>): Promise<boolean> {
+  async #isGoodHere({ offer, services, agent: only }: z.output<typeof voucherSchema>): Promise<boolean> {
     const { agentId, planId } = this.#terms
+    if (only !== undefined && only !== agentId) return false
     if (planId !== undefined) return offer === planId
     const agent = await this.#get(`agents/${encodeURIComponent(agentId)}`, agentSchema)
     return agent ? agent.plans.includes(offer) : (services?.includes(agentId) ?? true)
