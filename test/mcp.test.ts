@@ -196,7 +196,7 @@ describe('credits', () => {
     })
   })
 
-  test.each([{}, { 'scrip/idempotency-key': 'a' }])('a cancelled tool is told to stop, with %j', async (_meta) => {
+  test('a cancelled tool is told to stop', async () => {
     const { client } = await keyed(10)
     const [caller, stopped] = [new AbortController(), gate()]
     during = async (signal) => {
@@ -204,7 +204,7 @@ describe('credits', () => {
       caller.abort()
       await stopped.opened
     }
-    await expect(client.callTool({ ...london, _meta }, undefined, { signal: caller.signal })).rejects.toThrow()
+    await expect(client.callTool(london, undefined, { signal: caller.signal })).rejects.toThrow()
     await stopped.opened
   })
 })

@@ -151,7 +151,8 @@ describe.each([
     const forged = { ...headers, 'Scrip-Payer': 'forged', scrip_voucher: 'forged', 'x-scrip-payer': 'forged' }
     const paid = await call('', { headers: forged, body: 'helper' })
     const seen = await paid.json()
-    expect(seen.payment).toEqual({ free: false, payer: account.address, voucher: id })
+    const charge = paid.headers.get('scrip-receipt')
+    expect(seen.payment).toEqual({ free: false, payer: account.address, voucher: id, charge })
     expect([seen.headers['scrip-payer'], paid.headers.get('scrip-credits-used')]).toEqual([account.address, null])
     const free = await (await call('', { headers: forged })).json()
     expect(free.payment).toEqual({ free: true })

@@ -10,6 +10,7 @@ import { scratchFolder } from './support/cli.js'
 import { startExchange, type TestExchange } from './support/exchange.js'
 import { engines } from './support/ledgers.js'
 import { createDatabase } from './support/postgres.js'
+import { gate } from './support/upstream.js'
 import { drain, officialFetch, signPayment } from './support/x402.js'
 
 let chain: TestChain
@@ -161,6 +162,23 @@ describe.each(engines)('jobs on %s', (engine) => {
     await job.reaches({ status: 'done' })
     await refund(exchange.config, job.leave.charge ?? '', { keys: () => ({ key: '0x' }) })
     expect(await job.find()).toMatchObject({ status: 'failed', refund: 'made', output: undefined })
+  })
+
+  test('a running job shows its progress, and one refunded meanwhile is announced as failed', async () => {
+    const [rest, heard] = [gate(), [] as Job<string>[]]
+    const { jobs } = queue({
+      work: ({ onProgress }) => {
+        onProgress(7)
+        return rest.opened
+      },
+      notify: async (job) => void heard.push(job),
+    })
+    const job = await submit(jobs, 'slow', (await holder()).headers)
+    await job.charge()
+    await job.reaches({ status: 'running', progress: 7 })
+    await refund(exchange.config, job.leave.charge ?? '', { keys: () => ({ key: '0x' }) })
+    rest.open()
+    await expect.poll(() => heard).toMatchObject([{ status: 'failed', refund: 'made' }])
   })
 
   test('a job whose 202 was lost is owed only until its buyer finds it done', async () => {

@@ -234,6 +234,23 @@ test('an MCP tool quotes, and then charges for each billable item', async () => 
   }
 })
 
+test('an MCP tool has the limit of its route, for each caller', async () => {
+  const url = `${server.url}/mcp`
+  const from = (address: string, more = {}) => connect(url, { 'x-forwarded-for': address, ...more })
+  const clients = await Promise.all([from('192.0.2.7'), from('192.0.2.8'), from('192.0.2.7', admin)])
+  onTestFinished(async () => void (await Promise.all(clients.map((client) => client.close()))))
+  const [eager, other, operator] = clients
+  const call = { name: 'validate_emails_bulk', arguments: { emails: ['a@example.com'] } }
+  for (let sent = 0; sent < 30; sent++) await eager.callTool(call)
+  await expect(eager.callTool(call)).rejects.toMatchObject({ data: { problem: { code: 'rate_limited' } } })
+  const served = [
+    other.callTool(call),
+    operator.callTool(call),
+    eager.callTool({ name: 'classify_urls', arguments: { items: ['x'] } }),
+  ]
+  for (const result of await Promise.all(served)) expect(result.isError).toBeUndefined()
+})
+
 describe('files', () => {
   test('a buyer uploads a workbook, sees the quote, pays with the official client and gets the result', async () => {
     const rows = [
@@ -304,7 +321,12 @@ describe('jobs', () => {
     const job = await answer.json()
     expect([answer.status, job.status]).toEqual([202, 'pending'])
     const path = `/jobs/${job.job_id}`
-    expect(await ended(server.url + path, proofHeader(proof))).toMatchObject({ status: 'done', error: null })
+    expect(await ended(server.url + path, proofHeader(proof))).toMatchObject({
+      status: 'done',
+      error: null,
+      rows_done: 4,
+      row_count: 4,
+    })
     const result = await (await get(`${path}/result`, proofHeader(proof))).text()
     expect(result).toMatch(/Ann,ann@example.com,True,1,send,\r?\nBob,bob@no-mx.com,False,/)
     expect(await (await get(job.result_url)).text()).toBe(result)

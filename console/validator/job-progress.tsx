@@ -4,6 +4,7 @@ import { useAction, useLoad } from '../ui/async.js'
 import { Button } from '../ui/button.js'
 import { Code } from '../ui/copy.js'
 import { download } from '../ui/download.js'
+import { count, counted } from '../ui/format.js'
 import { pause } from '../ui/pause.js'
 import { Failure, Notice } from '../ui/states.js'
 
@@ -14,6 +15,8 @@ export interface Job {
 
 interface Status {
   readonly status: 'pending' | 'running' | 'done' | 'failed'
+  readonly rows_done: number
+  readonly row_count: number
   readonly error?: string | null
   readonly refund?: 'due' | 'owed' | 'made' | null
 }
@@ -25,14 +28,15 @@ const refunds = {
 }
 
 export function JobProgress({ job, name, onDone }: { job: Job; name: string; onDone(): void }) {
-  const [{ status, error, refund }, setStatus] = useState<Status>({ status: 'pending' })
+  const [latest, setLatest] = useState<Status>({ status: 'pending', rows_done: 0, row_count: 0 })
+  const { status, rows_done: done, row_count: rows, error, refund } = latest
   const following = useLoad(
     async (signal) => {
       for (let wait = 250; ; wait = Math.min(2000, wait * 1.5)) {
-        const latest = await requestJson<Status>(job.status_url, { signal })
-        setStatus(latest)
-        if (latest.status === 'done') return onDone()
-        if (latest.status === 'failed') return
+        const heard = await requestJson<Status>(job.status_url, { signal })
+        setLatest(heard)
+        if (heard.status === 'done') return onDone()
+        if (heard.status === 'failed') return
         await pause(wait, signal)
       }
     },
@@ -51,10 +55,11 @@ export function JobProgress({ job, name, onDone }: { job: Job; name: string; onD
         ) : (
           <>
             <span class="spinner" />
-            {status === 'pending' ? 'Waiting for its turn' : 'Checking the rows'}
+            {status === 'pending' ? 'Waiting for its turn' : `Checked ${count(done)} of ${counted(rows, 'row')}`}
           </>
         )}
       </div>
+      {status === 'running' && <progress aria-hidden="true" max={rows || 1} value={done} />}
       <Failure error={following.error} retry={following.reload} />
       <Failure error={save.error} />
       <Code title="Private link to the result" text={location.origin + job.result_url} />

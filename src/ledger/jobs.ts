@@ -25,6 +25,7 @@ export interface JobRow {
   error: string | null
   turn: number
   runs: number
+  progress: number
   /** How many more times its end may be announced. */
   notices: number
   refund: 'due' | 'owed' | 'made' | null
@@ -33,15 +34,14 @@ export interface JobRow {
   finished_at: number | null
 }
 
-type PaidJob = JobRow & { refunded: number; owed: number }
+export type PaidJob = JobRow & { refunded: number; owed: number }
 
 export interface NewJob extends Pick<JobRow, 'id' | 'charge' | 'account' | 'credential' | 'data'> {
   /** Names the buyer's idempotency key together with the request that it was used for. */
   attempt: string | null
 }
 
-type Change = Partial<Pick<JobRow, 'state' | 'output' | 'error' | 'runs' | 'notices' | 'refund' | 'finished_at'>> &
-  Pick<JobRow, 'due_at'>
+type Change = Partial<Omit<JobRow, keyof NewJob | 'turn' | 'created_at'>>
 
 const charged = '(charge IS NULL OR EXISTS (SELECT 1 FROM journal WHERE journal.id = jobs.charge))'
 const refunded = `(EXISTS (SELECT 1 FROM journal WHERE journal.id = jobs.charge || '.refund')
@@ -123,7 +123,7 @@ export class JobBook {
   }
 
   /** Changes a row and lets go of it, so that a renewal still on its way changes nothing. */
-  leave(row: JobRow, change: Change): Promise<boolean> {
+  leave(row: JobRow, change: Change & Pick<JobRow, 'due_at'>): Promise<boolean> {
     return this.#store.commits.write([row.id], (sql) => update(sql, row, { ...change, turn: row.turn + 1 }))
   }
 

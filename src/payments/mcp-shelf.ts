@@ -17,11 +17,10 @@ import { quoteOf, totalOf } from '../transports/middleware/bill.js'
 import { type CreditsFunction, quoteCredits } from './mcp-credits.js'
 
 /** One call of a `register` function, with its terms checked. */
-export interface Registration extends Pick<Ware, 'kind' | 'name' | 'description' | 'price' | 'timeout'> {
+export interface Registration extends Omit<Ware, 'credits' | 'varies' | 'quote'> {
   readonly credits: bigint | 'plan' | CreditsFunction | undefined
   readonly maxCredits: bigint | undefined
   readonly quantity?: ((args: Json) => number | Promise<number>) | undefined
-  readonly confirm?: boolean | undefined
   /** A resource's own name, and its template if it came as an object. */
   readonly resource?: { readonly name: string; readonly template: ResourceTemplate | undefined }
   readonly config: object
@@ -46,7 +45,7 @@ export class OwnShelf implements Shelf {
   }
 
   add(registration: Registration): void {
-    const { kind, name, description, price, timeout, credits, maxCredits, quantity, confirm } = registration
+    const { kind, name, description, price, timeout, credits, maxCredits, quantity, confirm, perMinute } = registration
     const read = this.#register(registration)
     const varies = typeof credits === 'function'
     // Priced by the arguments as the handler will get them, with their defaults and coercions.
@@ -62,7 +61,8 @@ export class OwnShelf implements Shelf {
       }
       return { price: undefined, credits: undefined, ...totalOf(bill) }
     }
-    this.wares.add({ kind, name, description, price, timeout, credits: varies ? 'plan' : credits, varies, quote })
+    const terms = { price, credits: varies ? ('plan' as const) : credits, varies, timeout, confirm, perMinute }
+    this.wares.add({ kind, name, description, ...terms, quote })
   }
 
   linkFor(): Link {

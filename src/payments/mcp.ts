@@ -37,6 +37,8 @@ export interface McpTerms<Args = Json> {
   readonly quantity?: (args: Args) => number | Promise<number>
   /** A tool answers with a free quote, and runs nothing, until its argument `confirmed` is true. */
   readonly confirm?: boolean
+  /** The most calls that one network address may make in a minute, at each node. */
+  readonly perMinute?: number | undefined
   /** How long the handler may take, in milliseconds. By default, 30 seconds. */
   readonly timeout?: number
 }
@@ -184,13 +186,13 @@ export function createMcp(connection: McpConnection): Mcp {
   }
 }
 
-function checked(name: string, { credits, maxCredits, price, timeout, quantity, confirm }: McpTerms) {
+function checked(name: string, { credits, maxCredits, price, timeout, quantity, confirm, perMinute }: McpTerms) {
   if ((quantity || confirm) && typeof credits === 'function') {
     throw new InputError(
       `${name} has a credits function, so it takes no quantity or confirm. Give credits for each item.`,
     )
   }
-  const rest = { timeout, quantity, confirm }
+  const rest = { timeout, quantity, confirm, perMinute }
   const most = maxCredits === undefined ? undefined : wholeCredits(`The maxCredits of ${name} is`, maxCredits)
   if (price === 'free') {
     if (credits !== undefined) throw new InputError(`${name} is free, so it takes no credits. Remove one of the two.`)

@@ -81,7 +81,8 @@ export function createValidator(outlet: Outlet, config: Config, options: Validat
     const closed = once(outgoing, 'close')
     const free = isAdmin(context)
     const server =
-      servers.get(free) ?? import('./tools.js').then(({ mcpTools }) => mcpTools(outlet, config, checker, free))
+      servers.get(free) ??
+      import('./tools.js').then(({ mcpTools }) => mcpTools(outlet, config, checker, { free, rateScale }))
     servers.set(free, server)
     ;(await server)(incoming, outgoing)
     await closed

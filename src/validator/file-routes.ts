@@ -6,7 +6,7 @@ import { type Context, Hono, type MiddlewareHandler } from 'hono'
 import { z } from 'zod'
 import { InputError, Problem } from '../index.js'
 import { paymentOf } from '../transports/middleware/hono.js'
-import { checkFile, countFile, type FileCount } from './check-file.js'
+import { checkFile, countFile, type FileCount, type FileOrder } from './check-file.js'
 import { CONTENT_TYPES, type OutputFormat } from './files/index.js'
 import { type Kind, longestWait } from './operations.js'
 import { adminCredential, type Env, type FileJob, read, type Shop } from './shop.js'
@@ -38,7 +38,7 @@ interface Upload {
   readonly file: string
   readonly digest: string
   readonly count: FileCount
-  readonly order: FileJob
+  readonly order: Omit<FileJob, 'rows'>
 }
 
 const mostUnpaid = 4
@@ -62,7 +62,7 @@ export function fileRoutes(shop: Shop): Hono<Env> {
     return work().finally(() => unpaid--)
   }
 
-  async function count(file: string, digest: string, order: FileJob, skipObvious: boolean): Promise<FileCount> {
+  async function count(file: string, digest: string, order: FileOrder, skipObvious: boolean): Promise<FileCount> {
     const name = JSON.stringify([digest, order.kind, order.column, skipObvious])
     const known = counts.get(name)
     if (known) return known
@@ -101,7 +101,7 @@ export function fileRoutes(shop: Shop): Hono<Env> {
   }
 
   async function answer(context: Context<Env>): Promise<Response> {
-    const { folder, file, order } = uploadOf(context)
+    const { folder, file, order, count } = uploadOf(context)
     if (!read(querySchema, context.req.query()).async_mode) {
       const output = join(folder, 'result')
       const check = () => checkFile(checker, order, { input: file, output, signal: context.var.signal })
@@ -109,7 +109,11 @@ export function fileRoutes(shop: Shop): Hono<Env> {
       return download(output, order.format)
     }
     const credential = shop.isAdmin(context) ? adminCredential : undefined
-    const { id, secret } = await jobs.submit(paymentOf(context), { data: order, file, credential })
+    const { id, secret } = await jobs.submit(paymentOf(context), {
+      data: { ...order, rows: count.rows },
+      file,
+      credential,
+    })
     const urls = { status_url: `/jobs/${id}?secret=${secret}`, result_url: `/jobs/${id}/result?secret=${secret}` }
     return context.json({ job_id: id, status: 'pending', job_secret: secret, ...urls }, 202, {
       'cache-control': 'no-store',

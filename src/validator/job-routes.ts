@@ -24,7 +24,8 @@ export function jobRoutes(shop: Shop): Hono<Env> {
     .get('/jobs/:id', free, async (context) => {
       const job = await jobOf(context)
       const finished = job.finishedAt === undefined ? null : job.finishedAt / 1000
-      const status = { ...summaryOf(job), finished_at: finished, refund: job.refund ?? null }
+      const rows = { rows_done: job.progress, row_count: job.data.rows }
+      const status = { ...summaryOf(job), ...rows, finished_at: finished, refund: job.refund ?? null }
       return context.json(status, 200, { 'cache-control': 'no-store' })
     })
     .get('/jobs/:id/result', free, async (context) => {

@@ -17,6 +17,7 @@ export interface Env {
 }
 
 export interface FileJob extends FileOrder {
+  readonly rows: number
   readonly webhookUrl?: string | undefined
 }
 

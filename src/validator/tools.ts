@@ -3,10 +3,16 @@ import { createMcp } from '../payments/index.js'
 import type { Checker } from './checks/index.js'
 import { itemPrice, longestWait, operations } from './operations.js'
 
-/** The JSON routes as MCP tools. The holder of the admin key gets a server on which all of them are `free`. */
-export function mcpTools(outlet: Outlet, config: Config, checker: Checker, free: boolean) {
+interface Terms {
+  /** For the holder of the admin key, who has no limit either. */
+  readonly free: boolean
+  readonly rateScale: number
+}
+
+/** The JSON routes as MCP tools. */
+export function mcpTools(outlet: Outlet, config: Config, checker: Checker, { free, rateScale }: Terms) {
   const mcp = createMcp({ outlet })
-  for (const { tool, description, schema, billable, run } of operations()) {
+  for (const { tool, description, schema, perMinute, billable, run } of operations()) {
     mcp.registerTool(
       tool,
       { description, inputSchema: schema, annotations: { readOnlyHint: true, openWorldHint: billable !== undefined } },
@@ -17,6 +23,7 @@ export function mcpTools(outlet: Outlet, config: Config, checker: Checker, free:
       {
         ...(billable && !free ? itemPrice : { price: 'free' }),
         ...(billable && { quantity: billable, confirm: true }),
+        perMinute: free ? undefined : perMinute * rateScale,
         timeout: longestWait,
       },
     )

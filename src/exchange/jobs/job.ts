@@ -1,4 +1,5 @@
-import type { JobRow } from '../../ledger/jobs.js'
+import type { JobRow, PaidJob } from '../../ledger/jobs.js'
+import type { JobFolder } from './folder.js'
 
 /** Who sent a request, as far as it proves. Finding out costs them nothing. */
 export interface Asker {
@@ -13,6 +14,8 @@ export interface Job<Data> {
   readonly id: string
   readonly status: 'pending' | 'running' | 'done' | 'failed'
   readonly data: Data
+  /** The last count that its run gave `onProgress`, up to a second ago. */
+  readonly progress: number
   /** Why it failed, in words for its buyer. */
   readonly error: string | undefined
   /** For a failed job's charge: `due` is on its way back, and `owed` waits for `scrip refund`. */
@@ -32,6 +35,8 @@ export interface JobRun<Data> {
   readonly output: string
   /** Aborts when this node stops or loses the job. */
   readonly signal: AbortSignal
+  /** Takes how much is done, as a whole number. Call it as often as you like. */
+  onProgress(done: number): void
 }
 
 export interface JobOptions<Data> {
@@ -75,14 +80,19 @@ export interface Jobs<Data> {
   close(): Promise<void>
 }
 
-export function jobOf<Data>(row: JobRow, output?: string): Job<Data> {
-  return {
+/** A job that was refunded has failed, whatever came of its run. */
+export function jobOf<Data>(row: JobRow & Pick<PaidJob, 'refunded'>, folder: JobFolder): Job<Data> {
+  const job = {
     id: row.id,
     status: row.state,
     data: JSON.parse(row.data),
+    progress: row.progress,
     error: row.error ?? undefined,
     refund: row.refund ?? undefined,
     finishedAt: row.finished_at ?? undefined,
-    output,
+    output: row.output ? folder.path(row.id, row.output) : undefined,
   }
+  if (!row.refunded) return job
+  const refund = row.refund === 'due' ? 'due' : 'made'
+  return { ...job, status: 'failed', error: job.error ?? 'The job was refunded.', refund, output: undefined }
 }

@@ -54,10 +54,7 @@ export function openJobs<Data>({ exchange, repay, purchase }: Shop, options: Job
       if (!kept || (kept.finished_at !== null && exchange.now() >= kept.finished_at + keep)) return undefined
       const isBuyer = same(secret, secretOf(id)) || same(account, kept.account) || same(credential, kept.credential)
       const row = isBuyer ? await book.collect(kept) : undefined
-      if (!row) return undefined
-      if (!row.refunded) return jobOf(row, row.output ? folder.path(id, row.output) : undefined)
-      const made = row.refund === 'due' ? 'due' : 'made'
-      return jobOf({ ...row, state: 'failed', error: row.error ?? 'The job was refunded.', refund: made })
+      return row && jobOf(row, folder)
     },
 
     close: () => worker.close(),

@@ -18,21 +18,30 @@ export interface JobParts<Data> extends Pick<JobOptions<Data>, 'work' | 'notify'
 /** A job that takes its node down with it must not do so for ever. */
 const mostRuns = 4
 const mostNotices = 7
+const progressEvery = 1000
 const refundAgainIn = 60_000
 
 /** Runs a job that this node has taken, and records how it ended. */
 export async function runJob<Data>(parts: JobParts<Data>, row: JobRow, signal: AbortSignal): Promise<void> {
   const { exchange, book, folder } = parts
   const { id } = row
-  if (!(await book.update(row, { state: 'running', runs: row.runs + 1, due_at: row.due_at }))) return
+  if (!(await book.update(row, { state: 'running', runs: row.runs + 1, progress: 0 }))) return
   // Each run has its own file, since one that has lost the job may still be writing.
   const output = `output-${row.turn}-`
+  let [progress, toldAt] = [0, Number.NEGATIVE_INFINITY]
+  function onProgress(done: number): void {
+    if (Number.isSafeInteger(done)) progress = done
+    if (exchange.now() < toldAt + progressEvery) return
+    toldAt = exchange.now()
+    // The renewal of the lease reports a ledger that cannot be written.
+    book.update(row, { progress }).catch(() => {})
+  }
   let outcome: Partial<JobRow>
   try {
     if (row.runs >= mostRuns) throw new Problem(500, 'job_interrupted', `The job was interrupted ${mostRuns} times.`)
     if ((await book.get(id))?.refunded) throw new Problem(410, 'job_refunded', 'The job was refunded before it ran.')
     const paths = { input: folder.path(id, 'input'), output: folder.path(id, output) }
-    await parts.work({ id, data: JSON.parse(row.data), ...paths, signal })
+    await parts.work({ id, data: JSON.parse(row.data), ...paths, signal, onProgress })
     outcome = { state: 'done', output: (await folder.sync(id, output)) ? output : null }
   } catch (error) {
     if (signal.aborted) return
@@ -44,7 +53,13 @@ export async function runJob<Data>(parts: JobParts<Data>, row: JobRow, signal: A
   }
   if (signal.aborted) return
   const now = exchange.now()
-  await book.leave(row, { ...outcome, notices: parts.notify ? mostNotices : 0, finished_at: now, due_at: now })
+  await book.leave(row, {
+    ...outcome,
+    progress,
+    notices: parts.notify ? mostNotices : 0,
+    finished_at: now,
+    due_at: now,
+  })
 }
 
 /** What follows a job's end: its files are deleted, its charge given back, and its end announced. Safe to repeat. */
@@ -67,7 +82,8 @@ export async function windUp<Data>(parts: JobParts<Data>, row: JobRow, signal: A
   }
   if (notices > 0 && !expired) {
     try {
-      await parts.notify?.(jobOf({ ...row, refund }, row.output ? folder.path(row.id, row.output) : undefined), signal)
+      const refunded = (await book.get(row.id))?.refunded ?? 0
+      await parts.notify?.(jobOf({ ...row, refund, refunded }, folder), signal)
       notices = 0
     } catch {
       const wait = 1000 * 4 ** (mostNotices - notices--)

@@ -9,6 +9,7 @@ import {
 import type { Clock } from '../../values/clock.js'
 import { Problem } from '../../values/problem.js'
 import type { Cors } from '../http/cors.js'
+import { RateLimit } from '../http/rate-limit.js'
 import { RequestBody } from '../http/request-body.js'
 import { askOf, parseMessage } from './message.js'
 import { metadataOf, type Resource } from './oauth.js'
@@ -19,7 +20,7 @@ import type { Stand } from './sale.js'
 import { type SessionLimits, Sessions } from './sessions.js'
 import { codes, failure, type Outcome } from './wire.js'
 
-export interface EndpointOptions extends Stand, Pick<Resource, 'path' | 'exchange'> {
+export interface EndpointOptions extends Omit<Stand, 'rates'>, Pick<Resource, 'path' | 'exchange'> {
   readonly version: string
   readonly oauth: boolean
   readonly cors: Cors
@@ -44,11 +45,11 @@ const listed = { listChanged: true }
 
 /** A paid MCP server on streamable HTTP. It answers each message itself, and asks its shelf only to list and to work. */
 export class McpEndpoint {
-  readonly #options: EndpointOptions
+  readonly #options: EndpointOptions & Stand
   readonly #sessions: Sessions
 
   constructor(options: EndpointOptions) {
-    this.#options = options
+    this.#options = { ...options, rates: new RateLimit() }
     this.#sessions = new Sessions(options.sessions, options.now)
     options.shelf.link.onListChanged = (method) => this.#sessions.broadcast(method)
   }
@@ -124,17 +125,15 @@ export class McpEndpoint {
       return void (await responder.end(undefined, 202))
     }
 
-    const [caller, wanted] = [new AbortController(), new AbortController()]
+    const caller = new AbortController()
     responder.reply.onGone(() => caller.abort())
     if (request.socket.destroyed) caller.abort()
     const cancel = () => {
       caller.abort()
-      wanted.abort()
       responder.close()
     }
     const login = this.#options.oauth ? { ...this.#options, origin } : undefined
-    const signals = { signal: caller.signal, cancelled: wanted.signal }
-    const visitor = { id: message.id, request, responder, client, session, ...signals, login }
+    const visitor = { id: message.id, request, responder, client, session, signal: caller.signal, login }
     await this.#sessions.during(session, message.id, cancel, () => this.#answer(message, visitor))
   }
 

@@ -11,7 +11,7 @@ import type { Session } from './sessions.js'
 import { type Ask, codes, failure, type Json } from './wire.js'
 
 /** One JSON-RPC request, and the way back to its sender. */
-export interface Visitor extends Pick<Customer, 'signal' | 'cancelled'> {
+export interface Visitor extends Pick<Customer, 'signal'> {
   readonly id: RequestId
   readonly request: IncomingMessage
   readonly responder: Responder
@@ -23,7 +23,7 @@ export interface Visitor extends Pick<Customer, 'signal' | 'cancelled'> {
 
 /** Sells what was asked for, and answers in the shape that its sender reads. */
 export async function purchase(stand: Stand, ask: Ask, visitor: Visitor): Promise<void> {
-  const { id, request, responder, client, session, signal, cancelled, login } = visitor
+  const { id, request, responder, client, session, signal, login } = visitor
   const envelope = { jsonrpc: '2.0', id }
   const ware = stand.shelf.wares.find(ask.kind, ask.name)
   if (!ware) {
@@ -43,7 +43,6 @@ export async function purchase(stand: Stand, ask: Ask, visitor: Visitor): Promis
     client,
     session: session?.id ?? randomUUID(),
     signal,
-    cancelled,
     onprogress,
   }).run()
   if (!('problem' in sold)) {

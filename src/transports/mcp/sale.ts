@@ -4,6 +4,7 @@ import type { HeaderValues } from '../../exchange/call.js'
 import { asksPayment } from '../../exchange/offering.js'
 import { canonicalJson } from '../../rights/canonical.js'
 import { Problem } from '../../values/problem.js'
+import type { RateLimit } from '../http/rate-limit.js'
 import type { Item, Leave, Order, Outlet, Report } from '../outlet/outlet.js'
 import { costsIn } from '../outlet/reply.js'
 import { answerOf } from '../outlet/report.js'
@@ -14,6 +15,7 @@ import { type Ask, bookNames, foreignMeta, type Json, type Outcome } from './wir
 export interface Stand extends Pick<Item, 'service' | 'plan'> {
   readonly outlet: Outlet
   readonly shelf: Shelf
+  readonly rates: RateLimit
   /** The host of the logical URLs, `mcp://NAME/KIND/ITEM`. */
   readonly name: string
   /** How long free work may take, in milliseconds. */
@@ -27,8 +29,6 @@ export interface Customer extends Pick<Order, 'headers' | 'client'> {
   readonly session: string
   /** Aborts when they cancel or hang up. */
   readonly signal: AbortSignal
-  /** Aborts only when they cancel, or end their session. */
-  readonly cancelled: AbortSignal
   readonly onprogress: ((progress: Progress) => void) | undefined
 }
 
@@ -57,6 +57,8 @@ export class McpSale {
   }
 
   async run(): Promise<Answered | Refused> {
+    const limited = this.#limit()
+    if (limited) return { problem: limited, headers: {} }
     const quote = (await this.#ware.quote?.(this.#ask)) ?? { credits: this.#ware.credits }
     if (!('credits' in quote)) return quote
     try {
@@ -71,6 +73,13 @@ export class McpSale {
       const fresh = asksPayment(problem) ? await this.#begin(quote, {}) : undefined
       return { problem, headers: fresh && 'answer' in fresh ? fresh.answer.headers : {} }
     }
+  }
+
+  #limit(): Problem | undefined {
+    const { kind, name, confirm, perMinute } = this.#ware
+    if (perMinute === undefined) return undefined
+    const quoting = confirm && this.#ask.args?.confirmed !== true
+    return this.#stand.rates.count({ ...this.#customer, quoting }, `${kind} ${name}`, perMinute)
   }
 
   #begin(quote: Quote, headers: Order['headers']) {
@@ -127,7 +136,7 @@ export class McpSale {
     voucher,
     attempt,
   }: Partial<Leave> & Pick<Leave, 'timeout'>): Promise<Outcome | Failed> {
-    const { signal, cancelled, session, onprogress } = this.#customer
+    const { signal, session, onprogress } = this.#customer
     if (signal.aborted) return { failure: 'gone' }
     const stop = new AbortController()
     const stopped = new Promise<Failed>((resolve) => {
@@ -135,9 +144,8 @@ export class McpSale {
     })
     const timer = setTimeout(() => stop.abort('timeout'), timeout)
     const leave = () => stop.abort('gone')
-    // With an idempotency key the work outlives a lost connection, so that the retry finds it done.
-    const unwanted = attempt ? cancelled : signal
-    unwanted.addEventListener('abort', leave)
+    // With an idempotency key the work goes on, so that the retry finds it done: a client that times out also cancels.
+    if (!attempt) signal.addEventListener('abort', leave)
     try {
       const verified = { 'scrip/payer': payer, 'scrip/voucher': voucher, 'scrip/idempotency-key': attempt }
       const ask = { ...this.#ask, meta: { ...foreignMeta(this.#ask.meta), ...verified } }
@@ -148,7 +156,7 @@ export class McpSale {
       return { failure: 'broken' }
     } finally {
       clearTimeout(timer)
-      unwanted.removeEventListener('abort', leave)
+      signal.removeEventListener('abort', leave)
     }
   }
 

@@ -11,6 +11,9 @@ export interface Ware extends Pick<Item, 'description' | 'price' | 'credits' | '
   readonly name: string
   /** Present when the arguments set the credits, so that a listing cannot say them. */
   readonly varies?: boolean
+  /** It only quotes until its argument `confirmed` is true. */
+  readonly confirm?: boolean | undefined
+  readonly perMinute?: number | undefined
   /** The terms of one request, or why it is not worth paying for. */
   quote?(ask: Ask): Promise<Quote | Outcome>
 }

@@ -2,8 +2,8 @@ import { hash } from 'node:crypto'
 import type { IncomingHttpHeaders } from 'node:http'
 import type { HeaderValues } from '../../exchange/call.js'
 import { InputError, Problem } from '../../values/problem.js'
-import { networkOf } from '../http/client-address.js'
 import { Cors } from '../http/cors.js'
+import { RateLimit } from '../http/rate-limit.js'
 import { receiptHeaderNames } from '../http/receipt-headers.js'
 import type { Leave, Outlet, Whole } from '../outlet/outlet.js'
 import { remoteOutlet } from '../outlet/remote.js'
@@ -14,15 +14,12 @@ import { bodyOf, bytesOf, isConfirmed } from './body.js'
 import { forwardToExchange, isBuyerRoute } from './buyer-routes.js'
 import type { Body, PaywallOptions, Terms } from './options.js'
 import { attachPayment, isPaid } from './payment.js'
-import { RateLimit } from './rate-limit.js'
 
 /** What to send in place of the handler's answer, or leave to run it. A free request needs none. */
 type Entry = { readonly answer: Whole } | { readonly leave: Leave | undefined }
 
 /** Only the paywall may say these to a handler. */
 const forged = /^(x.)?scrip[-_.]/
-
-const credentials = ['authorization', 'payment-signature', 'x-payment', 'x-payment-proof']
 
 /** Spelled out, since a page that sends cookies does not understand the wildcard. */
 const exposed = [
@@ -112,9 +109,8 @@ export class Paywall<Subject extends object> {
     const quoting = terms.confirm && !isConfirmed(url, body)
     const most = typeof terms.perMinute === 'function' ? await terms.perMinute(copy(), body) : terms.perMinute
     if (most !== undefined) {
-      // One purchase takes up to three requests, and should count once.
-      const step = quoting ? 'quote' : credentials.some((name) => headers[name]) ? 'paying' : 'asking'
-      this.#rates.count(`${step} ${networkOf(client)} ${terms.path ?? (await arrival.pattern())}`, most)
+      const refusal = this.#rates.count({ client, headers, quoting }, terms.path ?? (await arrival.pattern()), most)
+      if (refusal) throw refusal
     }
     const bill = await billOf(terms, copy, body)
     const total = totalOf(bill)
