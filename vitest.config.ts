@@ -19,14 +19,16 @@ export default defineConfig(({ mode }) => ({
     include: mode === 'install' ? [install] : ['{src,test,scripts}/**/*.test.ts', `!${install}`],
     globalSetup: 'test/support/global-setup.ts',
     setupFiles: 'test/support/loopback-only.ts',
+    // Reading the certificates would slow the start of each process, and only npm leaves loopback.
+    env: mode === 'install' ? {} : { NODE_EXTRA_CA_CERTS: '' },
     // A worker loads viem and the sources once for all its files. They hold no state, and stubs end with their test.
     isolate: false,
     restoreMocks: true,
     unstubEnvs: true,
     unstubGlobals: true,
     sequence: { sequencer: SlowFirst },
-    // Each worker also runs a chain and servers, so three fill two cores.
-    maxWorkers: 3,
+    // A worker mostly waits for its chain and servers, so four fill two cores.
+    maxWorkers: 4,
     // The timeouts only end a hang: no test is timed.
     testTimeout: 120_000,
     hookTimeout: 120_000,

@@ -9,12 +9,16 @@ import { refund } from '../../src/operations/refund.js'
 import { subjectOf } from '../../src/rails/card/events.js'
 import { checkCardPayment, refundCardPayment } from '../../src/rails/card/returns.js'
 import { payerOf, priceOf } from '../../src/rails/card/terms.js'
+import { gatewayMarket } from '../promises/gateway-market.js'
+import { cardPurse } from '../promises/purses.js'
+import { keepsThePromises } from '../promises/suite.js'
 import { type CardShop, openCardShop } from '../support/card-shop.js'
 import { startTestChain, type TestChain } from '../support/chain.js'
 import { deployOn } from '../support/contracts.js'
 import { silentLog } from '../support/exchange.js'
 import { holdOf, newDatabase } from '../support/ledgers.js'
 import { createDatabase } from '../support/postgres.js'
+import { StripeStandIn } from '../support/stripe.js'
 import { officialFetch } from '../support/x402.js'
 
 let chain: TestChain
@@ -36,6 +40,12 @@ const offers = {
 }
 const eventually = { timeout: 20_000 }
 const times = <T>(count: number, work: () => Promise<T>) => Promise.all(Array.from({ length: count }, work))
+
+keepsThePromises('the gateway, paid by a voucher that a card bought', async () => {
+  const stripe = await new StripeStandIn().start()
+  const market = await gatewayMarket(chain, cardPurse(stripe), {})
+  return { ...market, stop: () => market.stop().finally(() => stripe.stop()) }
+})
 
 describe.each(['SQLite', 'two nodes on PostgreSQL'])('cards on %s', (engine) => {
   let shop: CardShop
