@@ -2,8 +2,9 @@ import { audit } from '../../src/operations/audit.js'
 import type { TestChain } from '../support/chain.js'
 import { startExchange, type TestExchange, type TestExchangeOptions } from '../support/exchange.js'
 import { rawRequest } from '../support/raw.js'
+import { doomGateway } from './doomed-gateway.js'
 import { act, callOffers, paidRoute, postWork, resultOf } from './http-market.js'
-import type { Buyer, Market } from './suite.js'
+import type { Buyer, Doomed, Market } from './suite.js'
 
 export type Headers = Record<string, string>
 
@@ -50,9 +51,20 @@ export async function gatewayMarket(
     ...options,
     config: { ...purse.exchange?.config, ...options.config },
   })
-  const { upstream, urls, url } = exchange
+  const { upstream, urls } = exchange
   upstream.handler = (_request, response) => act({ does: 'answer' }, response)
   let turn = 0
+  let doomedUrl: string | undefined
+
+  async function doom(): Promise<Doomed> {
+    const { url, nextBroadcast, kill } = await doomGateway(exchange)
+    doomedUrl = url
+    const end = () => {
+      doomedUrl = undefined
+      return kill()
+    }
+    return { nextBroadcast, kill: end }
+  }
 
   return {
     singleUse: purse.singleUse,
@@ -62,17 +74,19 @@ export async function gatewayMarket(
       upstream.handler = (_request, response) => act(behaviour, response)
     },
     async call(credential, options) {
-      const response = await postWork(`${urls[turn++ % urls.length]}/work`, credential, options)
+      const response = await postWork(`${doomedUrl ?? urls[turn++ % urls.length]}/work`, credential, options)
       return resultOf(response, options, purse.receiptHeader)
     },
     async trespass(credential) {
-      const before = upstream.seen.length
+      const [{ url }, before] = [exchange, upstream.seen.length]
       const unpaid = [...disguises.map((path) => `GET ${path}`), 'HEAD /open/paid', 'POST /open/paid?_method=GET']
       for (const line of unpaid) await rawRequest(url, line)
       for (const line of ['GET /unlisted', 'GET /work', 'POST /work/more', 'POST /'])
         await rawRequest(url, line, credential)
       return upstream.seen.slice(before).map(({ method, url }) => `${method} ${url}`)
     },
+    // The fault run kills gateways that share a ledger.
+    ...(urls.length === 1 && { doom }),
     audit: async () => (await audit(exchange.config)).discrepancies,
     stop: () => exchange.stop(),
   }

@@ -22,7 +22,16 @@ export interface Market<Credential> {
   behave(behaviour: Behaviour): void
   /** The discrepancies that `scrip audit` finds, in the books and against the chain. */
   audit?(): Promise<readonly object[]>
+  /** Moves the seller into a process of its own. */
+  doom?(): Promise<Doomed>
   stop(): Promise<void>
+}
+
+export interface Doomed {
+  /** Resolves once a node has the seller's next transaction. The seller hears no more from any node. */
+  nextBroadcast(): Promise<void>
+  /** SIGKILL, and then a new seller on the same ledger. */
+  kill(): Promise<void>
 }
 
 export interface Buyer<Credential> {
@@ -254,6 +263,40 @@ export function keepsThePromises<Credential>(name: string, open: () => Promise<M
         expect(second.outcome).toBe('answered')
         expect(second.output).not.toBe(first.output)
         expect(await other.buyer.charged()).toBe(1)
+      })
+    })
+
+    describe('6. A crash loses nothing', () => {
+      test('after kill -9 in a stream, in the work and in a settlement, each retry is charged once', async ({
+        skip,
+      }) => {
+        if (!market.doom) return skip()
+        const [streaming, working, settling] = [await setUp(2), await setUp(2), await setUp(2)]
+        const begin = ({ credential, key }: typeof working, options?: CallOptions) =>
+          market.call(credential, { key, ...options }).catch(() => {})
+        const seller = await market.doom()
+        try {
+          const firstByte = gate()
+          market.behave({ does: 'stream', restAfter: gate().opened })
+          await Promise.race([firstByte.opened, begin(streaming, { onFirstByte: async () => firstByte.open() })])
+          market.behave({ does: 'hang' })
+          void begin(working)
+          await expect.poll(working.runs).toBe(2)
+          market.behave({ does: 'answer' })
+          // A rail that sends no transaction for a call answers it.
+          await Promise.race([seller.nextBroadcast(), begin(settling)])
+        } finally {
+          await seller.kill()
+        }
+        expect([await streaming.buyer.charged(), await working.buyer.charged()]).toEqual([1, 0])
+        for (const { buyer, credential, key } of [streaming, working, settling]) {
+          const outcomes = new Set<Result['outcome']>()
+          const retry = async () => outcomes.add((await market.call(credential, { key })).outcome)
+          await expect.poll(retry, { interval: 100 }).toContain('answered')
+          expect([outcomes.has('refused'), await buyer.charged()]).toEqual([false, 1])
+        }
+        // The two that were cut off are worked again, and the settled one's answer was kept.
+        expect(working.runs()).toBe(5)
       })
     })
 

@@ -36,6 +36,8 @@ export interface TestExchange {
   readonly servers: readonly Server[]
   /** Moves the exchange's clock, and not the chain's. */
   skip(ms: number): void
+  /** Starts the first gateway again once it is closed, on a new port. */
+  reopen(): Promise<void>
   /** Reads the ledger. */
   query<Row>(text: string, values?: string[]): Promise<Row[]>
   stop(): Promise<void>
@@ -83,8 +85,13 @@ export async function startExchange(chain: TestChain, options: TestExchangeOptio
   const servers = await Promise.all(Array.from({ length: nodes }, () => serve(config, { env, log, now })))
   const urls = servers.map((server) => server.url)
   const ledger = await Ledger.open({ ...config, role: 'tool', now, log: silentLog })
-  return {
+  const exchange: TestExchange = {
     ...{ url: urls[0] ?? '', urls, payTo, upstream, config, source, env, logs, servers },
+    async reopen() {
+      servers[0] = await serve(config, { env, log, now })
+      urls[0] = servers[0].url
+      Object.assign(exchange, { url: urls[0] })
+    },
     skip(ms) {
       offset += ms
     },
@@ -95,4 +102,5 @@ export async function startExchange(chain: TestChain, options: TestExchangeOptio
       rmSync(folder, { recursive: true, force: true })
     },
   }
+  return exchange
 }
