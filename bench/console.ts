@@ -45,7 +45,10 @@ async function fill(database: string, rpcUrl: string, count: number): Promise<vo
 
 async function timed(url: string, token: string): Promise<number> {
   const began = performance.now()
-  const response = await fetch(url, { headers: { authorization: `Bearer ${token}` } })
+  const response = await fetch(url, {
+    headers: { authorization: `Bearer ${token}` },
+    signal: AbortSignal.timeout(10_000),
+  })
   const text = await response.text()
   if (!response.ok) throw new Error(`${url} answered: ${text}`)
   return performance.now() - began

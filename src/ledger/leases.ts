@@ -40,7 +40,9 @@ export class Leases {
 
   /** The ids of orphans in a table that also meet `condition`. */
   async orphans(read: Sql['all'], table: Table, condition: string, values: string[] = []): Promise<string[]> {
-    const text = `SELECT id FROM ${table} WHERE lease_until < ? AND ${condition} LIMIT 1000`
+    // Left to choose, SQLite would go by an index on the condition, and so read the whole table.
+    const text = `WITH lapsed AS MATERIALIZED (SELECT * FROM ${table} WHERE lease_until < ?)
+      SELECT id FROM lapsed WHERE ${condition} LIMIT 1000`
     const rows = await read<{ id: string }>(text, [this.#now(), ...values])
     return rows.map((row) => row.id).filter((id) => !this[table].has(id))
   }

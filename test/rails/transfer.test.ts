@@ -99,7 +99,11 @@ describe('plain transfers on two nodes and one PostgreSQL', () => {
   test('when the amounts run out, nothing more is stored and the rest ask for a signature', async () => {
     const rows = async () => (await exchange.query("SELECT id FROM claims WHERE id LIKE 'amount/%'")).length
     const before = await rows()
-    const all = await Promise.all(Array.from({ length: 120 }, (_, n) => askAt(`${exchange.urls[n % 2]}/few`)))
+    const all = []
+    // A few at a time, since a challenge that has to queue for long leaves this rail out.
+    while (all.length < 120) {
+      all.push(...(await Promise.all(Array.from({ length: 6 }, (_, n) => askAt(`${exchange.urls[n % 2]}/few`)))))
+    }
     const amounts = all.filter((asked) => !asked.signature_required).map(({ units }) => Number(units))
     expect([new Set(amounts).size, (await rows()) - before]).toEqual([amounts.length, amounts.length])
     expect(amounts.filter((amount) => amount < 5000 || amount > 5100 || amount % 2 === 0)).toEqual([])

@@ -42,6 +42,9 @@ export const management: Migration = ({ id, integer, amount, bytes, compact }) =
   CREATE TABLE noted (id ${id} PRIMARY KEY) ${compact};
   CREATE INDEX agreements_by_time ON agreements (created_at, id);
 
+  -- A refund withdraws its charge's stored answer, in the gateway's own process.
+  CREATE INDEX attempts_by_hold ON attempts (hold);
+
   CREATE TABLE retired_offers (id ${id} PRIMARY KEY, at ${integer} NOT NULL) ${compact};
 
   -- once is the hash of an Idempotency-Key.
