@@ -2,7 +2,6 @@ import { execFile } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
 import { rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
-import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
 import { generatePrivateKey, privateKeyToAddress } from 'viem/accounts'
 import { parseConfig, serve } from '../src/index.js'
@@ -10,6 +9,7 @@ import { localNetwork } from '../src/values/network.js'
 import { startTestChain } from '../test/support/chain.js'
 import { deployOn } from '../test/support/contracts.js'
 import { silentLog } from '../test/support/exchange.js'
+import { measuredScrip, peakOf } from './processes.js'
 import { atMost, type Row, type Setting, whole } from './report.js'
 
 interface Run {
@@ -17,9 +17,6 @@ interface Run {
   readonly peak: number
   readonly seconds: number
 }
-
-const main = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url))
-const reportPeak = `data:text/javascript,process.on('exit',()=>console.error(process.resourceUsage().maxRSS))`
 
 /** The peak resident memory of the built `scrip publish` and `scrip download`, for a file and one ten times its size. */
 export async function documents({ folder, upstream, scale }: Setting): Promise<Row[]> {
@@ -42,9 +39,9 @@ export async function documents({ folder, upstream, scale }: Setting): Promise<R
 
   async function measure(megabytes: number, command: string, ...args: string[]): Promise<string> {
     const started = performance.now()
-    const line = ['--import', reportPeak, main, command, ...args, '--url', server.url, '--json']
+    const line = [...measuredScrip, command, ...args, '--url', server.url, '--json']
     const { stdout, stderr } = await promisify(execFile)(process.execPath, line, { env })
-    const peak = Number(stderr.trim().split('\n').at(-1)) / 1024
+    const peak = peakOf(stderr)
     runs[command]?.push({ megabytes, peak, seconds: (performance.now() - started) / 1000 })
     return JSON.parse(stdout).did
   }

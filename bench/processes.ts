@@ -12,7 +12,14 @@ export interface Running {
   stop(): Promise<void>
 }
 
-const pathOf = (relative: string) => fileURLToPath(new URL(relative, import.meta.url))
+export const pathOf = (relative: string) => fileURLToPath(new URL(relative, import.meta.url))
+
+/** Node's arguments for the built `scrip`. `SCRIP_BENCH_NODE_FLAGS` can add a profiler. */
+const scrip = [...(process.env.SCRIP_BENCH_NODE_FLAGS?.split(' ') ?? []), pathOf('../dist/cli/main.js')]
+
+/** The same, for a process whose standard error then tells `peakOf` its peak memory, in MB. */
+export const measuredScrip = ['--import', new URL('servers/report-peak.js', import.meta.url).href, ...scrip]
+export const peakOf = (stderr: string) => Number(stderr.trim().split('\n').at(-1)) / 1024
 
 /** Starts a Node program that prints `{ "url": ... }` when it is ready. */
 async function start(args: readonly string[], env: Record<string, string> = {}): Promise<Running> {
@@ -53,7 +60,7 @@ export interface Shop {
   readonly file: string
 }
 
-/** The built `scrip serve`, with default settings. `SCRIP_BENCH_NODE_FLAGS` can add a profiler. */
+/** The built `scrip serve`, with default settings. */
 export async function startScrip({
   chain,
   upstream,
@@ -70,9 +77,8 @@ export async function startScrip({
     file,
     JSON.stringify({ listen: 0, database, payTo, chains, services: { weather: { upstream, routes } } }),
   )
-  const flags = process.env.SCRIP_BENCH_NODE_FLAGS?.split(' ') ?? []
   const env = { SCRIP_SIGNER_KEY: signerKey, SCRIP_SECRET: generatePrivateKey(), SCRIP_ADMIN_TOKEN: adminToken }
-  return start([...flags, pathOf('../dist/cli/main.js'), 'serve', '--json', '--config', file], env)
+  return start([...scrip, 'serve', '--json', '--config', file], env)
 }
 
 export const route = '/forecast/oslo'

@@ -5,17 +5,15 @@ import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { text } from 'node:stream/consumers'
 import { pipeline } from 'node:stream/promises'
-import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
 import { generatePrivateKey, privateKeyToAddress } from 'viem/accounts'
 import { type OutputFormat, openTable, writeTable } from '../src/validator/files/index.js'
 import { localNetwork } from '../src/values/network.js'
 import { startTestChain } from '../test/support/chain.js'
 import { addresses, startInternet } from '../test/support/internet.js'
+import { measuredScrip, pathOf, peakOf } from './processes.js'
 import { atLeast, atMost, type Row, type Setting, whole } from './report.js'
 
-const pathOf = (relative: string) => fileURLToPath(new URL(relative, import.meta.url))
-const reportPeak = `data:text/javascript,process.on('exit',()=>console.error(process.resourceUsage().maxRSS))`
 const batchRows = 2000
 
 /**
@@ -44,7 +42,7 @@ export async function validator({ folder, scale }: Setting): Promise<Row[]> {
     const cwd = mkdtempSync(join(folder, 'validator-'))
     const chains = { [localNetwork]: { rpcUrl: chain.url } }
     writeFileSync(join(cwd, 'scrip.yaml'), JSON.stringify({ listen: 0, payTo: privateKeyToAddress(key), chains }))
-    const line = ['--import', reportPeak, pathOf('../dist/cli/main.js'), 'validator', 'serve', '--json']
+    const line = [...measuredScrip, 'validator', 'serve', '--json']
     const child = spawn(process.execPath, line, { cwd, env })
     const errors = text(child.stderr)
     let seconds: number
@@ -57,7 +55,7 @@ export async function validator({ folder, scale }: Setting): Promise<Row[]> {
     } finally {
       child.kill()
     }
-    return { seconds, peak: Number((await errors).trim().split('\n').at(-1)) / 1024, cwd }
+    return { seconds, peak: peakOf(await errors), cwd }
   }
 
   async function check(format: OutputFormat, count: number) {

@@ -100,8 +100,9 @@ function profileOf(domain: string, route: MailRoute, listing: Listing = notAsked
   })
 }
 
-function judged(profile: Omit<Profile, 'verdict'>): Profile {
-  return { ...profile, verdict: judgeEmail(profile) }
+/** Spelt out, so that all profiles have one shape: a spread makes each row's reading of them several times slower. */
+function judged({ checks, typo, hasFailed, hosts, isFree }: Omit<Profile, 'verdict'>): Profile {
+  return { checks, typo, hasFailed, hosts, isFree, verdict: judgeEmail({ checks, typo, hasFailed }) }
 }
 
 /** A slip such as `ann@gmail,com` breaks the syntax, and still deserves its suggestion. */
