@@ -82,6 +82,7 @@ interface Rank {
 }
 
 const depth = 150
+const longestTurn = 5
 const byRank = (a: Rank, b: Rank) => b.dollars - a.dollars || b.calls - a.calls
 
 /**
@@ -91,6 +92,7 @@ const byRank = (a: Rank, b: Rank) => b.dollars - a.dollars || b.calls - a.calls
 export async function highest(read: Sql['all'], dimension: Dimension, buckets: readonly string[], most: number) {
   // Each name's lead over the lowest that was read of each bucket, and the sum of those lowest.
   const leads = new Map<string, Rank & { name: string }>()
+  const giveWay = pacer()
   const floor = { dollars: 0, calls: 0 }
   for (const bucket of buckets) {
     const top = await read<Rank & { name: string }>(
@@ -109,7 +111,7 @@ export async function highest(read: Sql['all'], dimension: Dimension, buckets: r
         calls: lead.calls + calls - lowest.calls,
       })
     }
-    if (top.length > 0) await setImmediate()
+    await giveWay()
   }
   const sorted = [...leads.values()].sort(byRank)
   const chosen = sorted.slice(0, 2 * most + 20).map(({ name }) => name)
@@ -124,12 +126,22 @@ export async function highest(read: Sql['all'], dimension: Dimension, buckets: r
       sum.calls += row.calls
       addTo(sum.figures, decode(row.figures))
     }
-    if (found.length > 0) await setImmediate()
+    await giveWay()
   }
   const rows = [...sums.values()].sort(byRank).slice(0, most)
   const { dollars = 0, calls = 0 } = sorted[chosen.length] ?? {}
   const ceiling = { dollars: floor.dollars + dollars, calls: floor.calls + calls }
   return { rows, ranked: byRank(rows.at(-1) ?? ceiling, ceiling) <= 0 }
+}
+
+/** Lets paid calls run every few milliseconds. Doing so after each read would wait for a disk sync each time. */
+function pacer(): () => Promise<void> {
+  let began = performance.now()
+  return async () => {
+    if (performance.now() - began < longestTurn) return
+    await setImmediate()
+    began = performance.now()
+  }
 }
 
 function decode(json: string): [string, bigint][] {
