@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto'
+import { Worker } from 'node:worker_threads'
 import Database from 'libsql'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { startTestChain } from './support/chain.js'
@@ -12,6 +13,7 @@ const wholeTable = new RegExp(
 
 test('no query of a gateway at work, or of its dashboard, reads the whole of a table that grows with sales', async () => {
   const prepare = vi.spyOn(Database.prototype, 'prepare')
+  const aside = vi.spyOn(Worker.prototype, 'postMessage')
   const chain = await startTestChain()
   onTestFinished(() => chain.stop())
   const token = randomUUID()
@@ -34,9 +36,12 @@ test('no query of a gateway at work, or of its dashboard, reads the whole of a t
   answers.push(await fetch(`${url}/scrip/v1/admin/refunds`, { method: 'POST', headers, body }))
   expect(answers.filter(({ ok }) => !ok)).toEqual([])
 
-  const statements = () => [...new Set(prepare.mock.calls.map(([text]) => text))]
+  const statements = () => [
+    ...new Set([...prepare.mock.calls.map(([text]) => text), ...aside.mock.calls.map(([asked]) => asked?.text ?? '')]),
+  ]
   // One sweep each for holds, payments and transactions.
   await expect.poll(() => statements().filter((text) => text.includes('WITH lapsed'))).toHaveLength(3)
+  expect(statements().join()).toContain('FROM sales')
   const database = new Database(config.database)
   onTestFinished(() => void database.close())
   const slow = statements()

@@ -31,7 +31,7 @@ async function run(url: string | undefined, options: Options): Promise<void> {
     import('../operations/move.js'),
     import('../operations/settings.js'),
     import('../config/locations.js'),
-    import('../ledger/ledger.js'),
+    import('../ledger/engines/engine.js'),
   ])
   const configured = async () => (await readSettings(options.config)).database
   let to = typed ?? (await configured())

@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs'
 import { InputError } from '../values/problem.js'
 import type { Engine, Sql } from './engines/engine.js'
-import { isPostgres, type LedgerOptions } from './ledger.js'
+import { isPostgres } from './engines/engine.js'
+import type { LedgerOptions } from './ledger.js'
 
 const findMigrations = {
   sqlite: "SELECT 1 FROM sqlite_master WHERE name = 'scrip_migrations'",

@@ -31,7 +31,7 @@ export class KnownKeys {
 
   async refresh(read: Store['read']): Promise<void> {
     const [row] = await read<{ stamp: string }>(
-      "SELECT n || ' ' || data_version AS stamp FROM edits, pragma_data_version",
+      "SELECT n || ' ' || data_version AS stamp FROM edits, pragma_data_version LIMIT 1",
     )
     if (row?.stamp !== this.#stamp) this.clear()
     this.#stamp = row?.stamp ?? ''

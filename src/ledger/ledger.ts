@@ -7,7 +7,8 @@ import { Agreements } from './agreements.js'
 import { Attempts } from './attempts.js'
 import { Channels } from './channels.js'
 import { Documents } from './documents.js'
-import type { Engine } from './engines/engine.js'
+import { openAside, type Reader } from './engines/aside.js'
+import { type Engine, isPostgres } from './engines/engine.js'
 import { GroupCommit, ledgerUnavailable } from './group-commit.js'
 import { Holds } from './holds.js'
 import { KnownKeys } from './known-keys.js'
@@ -47,6 +48,9 @@ export class Ledger {
   readonly agreements: Agreements
   readonly count: Count
   readonly store: Store
+  /** For reports, which may read many rows. It holds up no paid call. */
+  readonly readAside: Store['read']
+  #aside: Promise<Reader> | undefined
   readonly #closing = new AbortController()
   readonly #chores: Promise<void>[] = []
 
@@ -66,7 +70,7 @@ export class Ledger {
 
   private constructor(
     readonly engine: Engine,
-    { role, lease, keepAnswers, now, log }: LedgerOptions,
+    { database, role, lease, keepAnswers, now, log }: LedgerOptions,
   ) {
     const unavailable = (error: unknown) => Promise.reject(ledgerUnavailable(log, error))
     const alone = engine.dialect === 'sqlite' && role === 'owner'
@@ -81,6 +85,14 @@ export class Ledger {
       keepAnswers,
     }
     this.store = store
+    this.readAside = <Found>(...query: Parameters<Store['read']>) => {
+      this.#aside ??= openAside(database, store.closing).catch((error) => {
+        this.#aside = undefined
+        throw error
+      })
+      const rows = this.#aside.then((reader) => reader.all<Found>(...query))
+      return rows.catch((error) => (store.closing.aborted ? Promise.reject(error) : unavailable(error)))
+    }
     this.holds = new Holds(store, alone)
     this.payments = new Payments(store)
     this.channels = new Channels(store)
@@ -107,6 +119,7 @@ export class Ledger {
     this.#closing.abort()
     await Promise.all(this.#chores)
     await this.store.commits.drain()
+    await this.#aside?.then((reader) => reader.close()).catch(() => {})
     await this.engine.close()
   }
 
@@ -129,10 +142,6 @@ export class Ledger {
     }
     every(leases.length / 4, async () => leases.idle || commits.write([], (sql) => leases.renew(sql)))
   }
-}
-
-export function isPostgres(database: string): boolean {
-  return /^postgres(ql)?:\/\//i.test(database)
 }
 
 async function openEngine(database: string, role: LedgerOptions['role']): Promise<Engine> {

@@ -10,7 +10,7 @@ import { readConfig } from '../config/read-config.js'
 import { fileSchema } from '../config/schema.js'
 import type { Tree } from '../config/tree.js'
 import { treeOfYaml } from '../config/yaml-tree.js'
-import { isPostgres } from '../ledger/ledger.js'
+import { isPostgres } from '../ledger/engines/engine.js'
 import type { Settings } from './tool.js'
 
 const ledgerSchema = fileSchema.pick({ database: true, lease: true, keepAnswers: true })

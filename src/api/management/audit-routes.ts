@@ -1,4 +1,5 @@
 import type { OpenExchange } from '../../exchange/open.js'
+import { openAside } from '../../ledger/engines/aside.js'
 import { type Paging, sift } from '../../ledger/reports/pages.js'
 import type { AuditOptions } from '../../operations/audit.js'
 import { type AuditRow, beginRun, finishRun, runView } from '../../operations/audit-runs.js'
@@ -43,10 +44,7 @@ export async function listAudits({ read, exchange }: Office, paging: Paging) {
 }
 
 async function check(exchange: OpenExchange, options: AuditOptions) {
-  const [{ auditWith }, { openAside }] = await Promise.all([
-    import('../../operations/audit.js'),
-    import('../../ledger/engines/aside.js'),
-  ])
+  const { auditWith } = await import('../../operations/audit.js')
   const reader = await openAside(exchange.config.database, exchange.ledger.store.closing)
   return auditWith(toolOf(exchange), reader, options).finally(reader.close)
 }

@@ -29,7 +29,7 @@ export class Office {
     this.route = router(api, parts)
     this.exchange = parts.exchange
     this.units = parts.exchange.reporter.units
-    this.read = parts.exchange.ledger.store.read
+    this.read = parts.exchange.ledger.readAside
   }
 
   /** Does `work` as a logged action. */

@@ -35,7 +35,10 @@ export class Reporter {
   }
 
   start(): void {
-    this.#loop ??= repeat(every, this.#closing.signal, () => this.catchUp(), this.#warn)
+    if (this.#loop) return
+    this.#loop = repeat(every, this.#closing.signal, () => this.catchUp(), this.#warn)
+    // Starting the readers' thread takes longer than any report.
+    this.#parts.ledger.readAside('SELECT 1').catch(() => {})
   }
 
   /** Gives the reports a moment to take in the latest charges. True when they are still far behind. */

@@ -31,3 +31,7 @@ export function expandValues(text: string, rows: number, columns: number): strin
   const row = `(${Array(columns).fill('?').join(',')})`
   return text.replace('VALUES ?', `VALUES ${Array(rows).fill(row).join(',')}`)
 }
+
+export function isPostgres(database: string): boolean {
+  return /^postgres(ql)?:\/\//i.test(database)
+}

@@ -45,13 +45,13 @@ export function statementsOn(database: Database.Database): Sql {
 
 /**
  * The driver hands over each column of each row with a call of its own, which costs more than finding the row.
- * So the look-ups of a batch come back as one JSON text, unless they hold bytes, which JSON cannot.
+ * So a batch's look-ups, and a lone row, come back as one JSON text, unless they hold bytes, which JSON cannot.
  */
 function prepareRead(database: Database.Database, text: string): Read {
   const query = translate(text)
   const statement = database.prepare(query)
   const columns = statement.columns()
-  if (!text.startsWith('SELECT') || !text.includes('IN ?') || columns.some(({ type }) => type === 'BLOB')) {
+  if (!text.startsWith('SELECT') || !/IN \?|LIMIT 1$/.test(text) || columns.some(({ type }) => type === 'BLOB')) {
     return (values) => statement.all(values)
   }
   const names = columns.map((_, index) => `c${index}`)
@@ -62,12 +62,12 @@ function prepareRead(database: Database.Database, text: string): Read {
   return (values) => JSON.parse((packed.get(values) as [string])[0])
 }
 
-function translate(text: string): string {
+export function translate(text: string): string {
   return text.replaceAll('IN ?', 'IN (SELECT value FROM json_each(?))').replace(/::\w+/g, '')
 }
 
 /** Amounts pass 64 bits, so they are kept as text. */
-function bind(value: Value): unknown {
+export function bind(value: Value): unknown {
   if (typeof value === 'bigint') return String(value)
   return Array.isArray(value) ? JSON.stringify(value) : value
 }

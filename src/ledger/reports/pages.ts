@@ -1,4 +1,3 @@
-import { setImmediate } from 'node:timers/promises'
 import type { Sql, Value } from '../engines/engine.js'
 
 /** A condition in SQL, and its values. */
@@ -14,14 +13,14 @@ export interface Page<Row> {
   readonly next: string | null
 }
 
-const rowsPerStep = 1000
+const rowsPerStep = 5000
 const searchTime = 100
 /** Sorts after every id. */
 const end = '~'
 
 /**
  * A page of a table, from its highest id down. An index must serve `indexed`. The `others` are tried on a few rows at
- * a time, since SQLite's reads block the process, and a search that runs out of time says where to go on.
+ * a time, and a search that runs out of time says where to go on.
  */
 export async function sift<Row extends { id: string }>(
   read: Sql['all'],
@@ -32,7 +31,7 @@ export async function sift<Row extends { id: string }>(
   const rows: Row[] = []
   const step = others.length > 0 ? rowsPerStep : limit + 1
   const [filter, wanted] = allOf(others)
-  for (let before = after, stop = performance.now() + searchTime; ; await setImmediate()) {
+  for (let before = after, stop = performance.now() + searchTime; ; ) {
     const [where, values] = allOf([...indexed, ['id < ?', before]])
     const part = `FROM ${table} WHERE ${where} ORDER BY id DESC`
     const text = `SELECT * FROM (SELECT * ${part} LIMIT ?::bigint) AS part WHERE ${filter} ORDER BY id DESC LIMIT ?::bigint`

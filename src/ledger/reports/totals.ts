@@ -1,4 +1,3 @@
-import { setImmediate } from 'node:timers/promises'
 import type { Row, Sql } from '../engines/engine.js'
 import { bucketOf, hour } from './buckets.js'
 
@@ -82,7 +81,6 @@ interface Rank {
 }
 
 const depth = 150
-const longestTurn = 5
 const byRank = (a: Rank, b: Rank) => b.dollars - a.dollars || b.calls - a.calls
 
 /**
@@ -92,14 +90,11 @@ const byRank = (a: Rank, b: Rank) => b.dollars - a.dollars || b.calls - a.calls
 export async function highest(read: Sql['all'], dimension: Dimension, buckets: readonly string[], most: number) {
   // Each name's lead over the lowest that was read of each bucket, and the sum of those lowest.
   const leads = new Map<string, Rank & { name: string }>()
-  const giveWay = pacer()
   const floor = { dollars: 0, calls: 0 }
-  for (const bucket of buckets) {
-    const top = await read<Rank & { name: string }>(
-      `SELECT name, dollars, calls FROM totals WHERE dimension = ? AND bucket = ?
-       ORDER BY dollars DESC, calls DESC LIMIT ${depth}`,
-      [dimension, bucket],
-    )
+  const topOf = `SELECT name, dollars, calls FROM totals WHERE dimension = ? AND bucket = ?
+    ORDER BY dollars DESC, calls DESC LIMIT ${depth}`
+  const tops = await Promise.all(buckets.map((bucket) => read<Rank & { name: string }>(topOf, [dimension, bucket])))
+  for (const top of tops) {
     const lowest = top[depth - 1] ?? { dollars: 0, calls: 0 }
     floor.dollars += lowest.dollars
     floor.calls += lowest.calls
@@ -111,37 +106,23 @@ export async function highest(read: Sql['all'], dimension: Dimension, buckets: r
         calls: lead.calls + calls - lowest.calls,
       })
     }
-    await giveWay()
   }
   const sorted = [...leads.values()].sort(byRank)
   const chosen = sorted.slice(0, 2 * most + 20).map(({ name }) => name)
   const sums = new Map(chosen.map((name) => [name, { name, dollars: 0, calls: 0, figures: new Map() as Figures }]))
-  for (const bucket of buckets) {
-    const text = 'SELECT name, dollars, calls, figures FROM totals WHERE dimension = ? AND bucket = ? AND name IN ?'
-    const found = await read<Rank & Stored>(text, [dimension, bucket, chosen])
-    for (const row of found) {
-      const sum = sums.get(row.name)
-      if (!sum) continue
-      sum.dollars += row.dollars
-      sum.calls += row.calls
-      addTo(sum.figures, decode(row.figures))
-    }
-    await giveWay()
+  const text = 'SELECT name, dollars, calls, figures FROM totals WHERE dimension = ? AND bucket = ? AND name IN ?'
+  const found = await Promise.all(buckets.map((bucket) => read<Rank & Stored>(text, [dimension, bucket, chosen])))
+  for (const row of found.flat()) {
+    const sum = sums.get(row.name)
+    if (!sum) continue
+    sum.dollars += row.dollars
+    sum.calls += row.calls
+    addTo(sum.figures, decode(row.figures))
   }
   const rows = [...sums.values()].sort(byRank).slice(0, most)
   const { dollars = 0, calls = 0 } = sorted[chosen.length] ?? {}
   const ceiling = { dollars: floor.dollars + dollars, calls: floor.calls + calls }
   return { rows, ranked: byRank(rows.at(-1) ?? ceiling, ceiling) <= 0 }
-}
-
-/** Lets paid calls run every few milliseconds. Doing so after each read would wait for a disk sync each time. */
-function pacer(): () => Promise<void> {
-  let began = performance.now()
-  return async () => {
-    if (performance.now() - began < longestTurn) return
-    await setImmediate()
-    began = performance.now()
-  }
 }
 
 function decode(json: string): [string, bigint][] {
