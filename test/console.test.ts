@@ -211,6 +211,12 @@ describe.runIf(browser)('in Chromium', () => {
     await see(page, 'Pocket', 'connect')
     await press(page, 'Pocket')
     await see(page, 'The answer was lost', 'buy-failing')
+    // The doubt outlasts a change of account, and a proxy that is still down.
+    await page.evaluate(`changeAccounts(['${newAddress()}'])`)
+    await page.unrouteAll()
+    await page.route('**/accept', (route) => route.fulfill({ status: 503, headers: { 'retry-after': '3600' } }))
+    await Promise.all([page.waitForResponse('**/accept'), press(page, 'Ask again')])
+    await expect.poll(() => page.locator('dialog .spinner').count()).toBe(0)
     await page.unrouteAll()
     await press(page, 'Ask again')
     const first = await shownKey(page)
@@ -218,6 +224,8 @@ describe.runIf(browser)('in Chromium', () => {
     expect(asked.filter((method) => method === 'eth_signTypedData_v4')).toHaveLength(1)
     expect((await chain.balanceOf(payTo)) - before).toBe(1_000_000n)
     await press(page, 'Done')
+    await press(page, 'Connect wallet')
+    await press(page, 'Pocket')
 
     await follow(page, 'Try GET /forecast/:city')
     await press(page, 'Send the request')

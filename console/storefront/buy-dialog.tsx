@@ -8,7 +8,7 @@ import { Dialog } from '../ui/dialog.js'
 import { Select } from '../ui/field.js'
 import { Facts } from '../ui/page.js'
 import { Failure, Notice } from '../ui/states.js'
-import { isInDoubt, useAttempt } from '../wallet/attempt.js'
+import { useAttempt } from '../wallet/attempt.js'
 import { InDoubt } from '../wallet/pay-form.js'
 import { isPayable, networkName, priceText } from '../wallet/prices.js'
 import { type HeldKey, usePurse } from '../wallet/purse.js'
@@ -19,6 +19,7 @@ import { cardPrice, offerGives, offerPrice } from './offer-terms.js'
 import { SnippetTabs } from './snippet-tabs.js'
 import { offerSnippets } from './snippets.js'
 
+type Means = 'wallet' | 'card'
 type Stage = { key: HeldKey } | { transaction: string } | { checkout: Checkout }
 
 export function BuyDialog({ offer, covers, onClose }: { offer: Offer; covers: string; onClose(): void }) {
@@ -38,22 +39,25 @@ export function BuyDialog({ offer, covers, onClose }: { offer: Offer; covers: st
     setStage({ key: held })
   }
 
-  const buy = useAction(async (means: 'wallet' | 'card') => {
+  async function prepare(means: Means) {
     const { acceptOnChain, startCheckout } = await import('../wallet/buying.js')
     // A trial is once for each address, so it takes a wallet even by card.
-    if (means === 'card' && !offer.trial) return setStage({ checkout: await startCheckout(undefined, offer.id) })
-    const wallet = await purse.connect()
-    if (!wallet) return
-    if (means === 'card') return setStage({ checkout: await startCheckout(wallet, offer.id) })
+    const takesWallet = means === 'wallet' || offer.trial
+    const wallet = takesWallet ? await purse.connect() : undefined
+    if (takesWallet && !wallet) return undefined
+    if (means === 'card' || !wallet) return async () => setStage({ checkout: await startCheckout(wallet, offer.id) })
     if (onChain) {
       const terms = { ...onChain, amount: BigInt(onChain.amount), receivers: [] }
-      return setStage({ transaction: await acceptOnChain(wallet, terms, attempt.key) })
+      return async () => setStage({ transaction: await acceptOnChain(wallet, terms, attempt.key) })
     }
     const buyer = await attempt.buyer(wallet, price)
-    const { voucher, key } = await buyer.accept(location.origin, offer.id, { idempotencyKey: attempt.key })
-    received(voucher.id, key)
-  })
-  const inDoubt = isInDoubt(buy.error)
+    return async () => {
+      const { voucher, key } = await buyer.accept(location.origin, offer.id, { idempotencyKey: attempt.key })
+      received(voucher.id, key)
+    }
+  }
+  const buy = useAction((means: Means) => attempt.make(() => prepare(means)))
+  const inDoubt = attempt.isInDoubt
 
   if (stage && 'checkout' in stage) {
     return (

@@ -6,7 +6,7 @@ import { Button } from '../ui/button.js'
 import { Field, Form, Select } from '../ui/field.js'
 import { short } from '../ui/format.js'
 import { Failure, Notice } from '../ui/states.js'
-import { isInDoubt, useAttempt } from './attempt.js'
+import { useAttempt } from './attempt.js'
 import { isPayable, networkName, type Price, priceText } from './prices.js'
 import { usePurse } from './purse.js'
 
@@ -48,21 +48,25 @@ export function PayForm({ demand, url, init, onSigned, onAnswer }: Props) {
   const choice = options.find(([value]) => value === chosen)?.[0] ?? options[0]?.[0] ?? 'typed'
   const price = prices.find(({ network }) => network === choice)
 
-  const pay = useAction(async () => {
+  async function prepare() {
     setChosen(choice)
     const { openVoucher } = await import('./buying.js')
     const key = price ? undefined : (keys.find(({ voucher }) => voucher === choice)?.key ?? typed.trim())
     const wallet = price && (await purse.connect())
-    if (price && !wallet) return
+    if (price && !wallet) return undefined
     const payer = wallet ? await attempt.buyer(watched(wallet, onSigned), price) : openVoucher(url, key ?? '')
     const headers = new Headers(init?.headers)
     headers.set('idempotency-key', attempt.key)
-    const response = await payer.fetch(url, { ...init, headers })
-    const refused = response.headers.get('content-type') === 'application/problem+json' && !response.ok
-    if (refused && !response.headers.has('scrip-released')) throw await problemIn(response)
-    await onAnswer(response, key)
-  })
-  const inDoubt = isInDoubt(pay.error)
+    return async () => {
+      const response = await payer.fetch(url, { ...init, headers })
+      const isProblem = response.headers.get('content-type') === 'application/problem+json' && !response.ok
+      const isRefusal = isProblem || (attempt.isInDoubt && response.status >= 500)
+      if (isRefusal && !response.headers.has('scrip-released')) throw await problemIn(response)
+      await onAnswer(response, key)
+    }
+  }
+  const pay = useAction(() => attempt.make(prepare))
+  const inDoubt = attempt.isInDoubt
 
   return (
     <Form onSubmit={pay.run}>

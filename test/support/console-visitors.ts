@@ -10,7 +10,7 @@ interface Asked {
 
 /**
  * Stands in for a wallet's extension, announced by EIP-6963 on each page that loads from now on. It begins on another
- * chain, as a real one may, and yields the methods that it is asked for.
+ * chain, as a real one may, and yields the methods that it is asked for. The page's `changeAccounts` is its event.
  */
 export async function installWallet(page: Page, key: Hex, rpcUrl: string): Promise<string[]> {
   const account = privateKeyToAccount(key)
@@ -36,7 +36,8 @@ export async function installWallet(page: Page, key: Hex, rpcUrl: string): Promi
     return client.sendTransaction({ to: first.to, data: first.data, value: BigInt(first.value ?? 0), chain: null })
   })
   await page.addInitScript(`addEventListener('eip6963:requestProvider', () => {
-    const detail = { info: { uuid: '1', name: 'Pocket', icon: '' }, provider: { request: askWallet } }
+    const provider = { request: askWallet, on: (_event, listener) => (self.changeAccounts = listener) }
+    const detail = { info: { uuid: '1', name: 'Pocket', icon: '' }, provider }
     dispatchEvent(new CustomEvent('eip6963:announceProvider', { detail }))
   })`)
   return asked
