@@ -182,6 +182,19 @@ describe.each(['SQLite', 'two nodes on PostgreSQL'])('management on %s', (engine
     ])
   })
 
+  test("the log has the API keys that the operator makes and revokes, and no member's own", async () => {
+    const [kept, ended] = [await at.member('builder'), await at.member('buyer')]
+    await at.ask(token, `DELETE keys/${ended.id}`)
+    expect((await kept.ask(`DELETE keys/${kept.id}`)).status).toBe(200)
+    const { actions } = await ask('actions', '?limit=3')
+    expect(actions).toMatchObject([
+      { action: 'revokeApiKey', by: 'admin', subject: ended.id, outcome: 'done' },
+      { action: 'createApiKey', request: { role: 'buyer' }, detail: ended.id },
+      { action: 'createApiKey', request: { role: 'builder' }, detail: kept.id },
+    ])
+    expect(JSON.stringify(actions)).not.toContain(kept.key)
+  })
+
   test("a created offer pays for the config's services, and a retired one is sold no more", async () => {
     const terms = { name: 'Five', price: '$0.002', credits: '5' }
     const { id } = await ask('createOffer', '', terms, 'five')

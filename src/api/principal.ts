@@ -36,3 +36,8 @@ export function requireRole({ role }: Member, least: 'builder' | 'operator'): vo
   if (role === 'operator' || role === least) return
   throw new Problem(403, 'role_required', `This takes a key with the role ${least}. Ask the operator for one.`)
 }
+
+/** How the log of actions names an operator. */
+export function actorOf({ principal }: { readonly principal: Member }): string {
+  return principal.keyId ?? 'admin'
+}

@@ -8,6 +8,7 @@ import { readIdempotencyKey } from '../../transports/http/credentials.js'
 import { type Account, toAddress } from '../../values/address.js'
 import { Problem } from '../../values/problem.js'
 import type { Api, ApiParts } from '../api.js'
+import { actorOf } from '../principal.js'
 import { router } from '../route.js'
 import type { Specs } from './specs.js'
 
@@ -43,10 +44,6 @@ export class Office {
     }
     return logged(this.exchange.ledger.store, { ...who, action, subject, request: body }, work, describe)
   }
-}
-
-export function actorOf({ principal }: Pick<Asked, 'principal'>): string {
-  return principal.keyId ?? 'admin'
 }
 
 export function idIn({ param }: Pick<Asked, 'param'>, name = 'id'): string {

@@ -3,15 +3,21 @@ import { createApiKey } from '../../exchange/market/api-keys.js'
 import { notYours } from '../../exchange/market/terms.js'
 import type { Member } from '../../exchange/sellers.js'
 import { AccessTokens } from '../../ledger/access-tokens.js'
+import { type Action, logged } from '../../ledger/actions.js'
 import { type ApiKey, ApiKeys } from '../../ledger/api-keys.js'
+import type { Visit } from '../../transports/http/counter.js'
 import { toAddress } from '../../values/address.js'
 import { isId } from '../../values/id.js'
 import { Problem } from '../../values/problem.js'
 import type { Api, ApiParts } from '../api.js'
+import { actorOf } from '../principal.js'
 import { router } from '../route.js'
 import { admitRecord, admitSignUp } from './limits.js'
 import { specs } from './specs.js'
 import { accessTokenView, apiKeyView } from './views.js'
+
+type Asked = { readonly principal: Member; readonly visit: Visit }
+type Deed = Pick<Action, 'action' | 'subject' | 'request'>
 
 const pageSize = 100
 
@@ -25,9 +31,16 @@ export function keyRoutes(api: Api, parts: ApiParts): void {
   const [keys, tokens] = [new ApiKeys(ledger.store), new AccessTokens(ledger.store)]
   const route = router(api, parts)
 
+  /** What the operator does to a key is a management action, and goes in the log. */
+  function managed<T>(asked: Asked, deed: Deed, work: () => Promise<T>, describe?: (result: T) => string): Promise<T> {
+    if (asked.principal.role !== 'operator') return work()
+    return logged(ledger.store, { ...deed, actor: actorOf(asked), address: asked.visit.client }, work, describe)
+  }
+
   route(specs.account, async ({ principal }) => ({ ...principal, keyId: principal.keyId ?? null }))
 
-  route(specs.createKey, async ({ principal, body, visit }) => {
+  route(specs.createKey, async (asked) => {
+    const { principal, body, visit } = asked
     const { role, label } = body
     const account = body.account ? toAddress(body.account) : principal.account
     if (principal.role !== 'operator') {
@@ -37,7 +50,8 @@ export function keyRoutes(api: Api, parts: ApiParts): void {
     if (role === 'operator' && account !== config.payTo) {
       throw new Problem(400, 'malformed_request', "The operator's account is payTo. Leave out account.")
     }
-    const { key, secret } = await createApiKey(exchange, { account, role, label, expiresAt: timeOf(body.expiresAt) })
+    const make = () => createApiKey(exchange, { account, role, label, expiresAt: timeOf(body.expiresAt) })
+    const { key, secret } = await managed(asked, { action: 'createApiKey', request: body }, make, ({ key }) => key.id)
     return { ...apiKeyView(key), key: secret }
   })
 
@@ -49,12 +63,13 @@ export function keyRoutes(api: Api, parts: ApiParts): void {
     return { keys: found.slice(0, pageSize).map(apiKeyView), next: nextOf(found) }
   })
 
-  route(specs.revokeKey, async ({ principal: { role, account }, param }) => {
-    const key = isId(param('id')) ? await keys.find('id', param('id')) : undefined
+  route(specs.revokeKey, async (asked) => {
+    const [{ role, account }, id] = [asked.principal, asked.param('id')]
+    const key = isId(id) ? await keys.find('id', id) : undefined
     if (!key || !(role === 'operator' || (key.account === account && [role, 'buyer'].includes(key.role)))) {
       throw new Problem(404, 'key_not_found', 'There is no such API key that you may revoke. List your keys.')
     }
-    await keys.revoke(key.id)
+    await managed(asked, { action: 'revokeApiKey', subject: key.id, request: {} }, () => keys.revoke(key.id))
     return apiKeyView((await keys.find('id', key.id)) ?? key)
   })
 
