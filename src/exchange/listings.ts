@@ -55,6 +55,8 @@ export interface Listing<C extends RouteCapability | VoucherCapability = RouteCa
   readonly signIn?: number | undefined
   /** A digest of the one request that it was made for, if a payment is good for no other. */
   readonly binding?: string | undefined
+  /** The one x402 scheme that its conditions let through, if they refuse every other way to pay. */
+  readonly scheme?: string | undefined
   /** The longest that the work may take, in milliseconds. */
   readonly workTime: number
 }
@@ -104,6 +106,7 @@ export function listCall(seller: Seller, terms: CallTerms): Listing<RouteCapabil
     endpoints,
     deferred: terms.settle === 'deferred',
     signIn: terms.signIn,
+    scheme: soleScheme(attached),
     workTime: service.timeout,
   }
 }
@@ -141,9 +144,14 @@ export function listOffer(config: Config, offer: Offer, sale: Sale = {}): Listin
     instrument,
     prices,
     conditions: offer.conditions,
+    scheme: soleScheme(offer.conditions),
     takesSignature,
     ...unused,
   }
+}
+
+function soleScheme(conditions: readonly Condition[]): string | undefined {
+  return conditions.some(({ kind }) => kind === 'paymentChannel') ? 'batch-settlement' : undefined
 }
 
 /** The payment comes last, so that nobody pays for a right that they cannot exercise. */

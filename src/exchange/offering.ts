@@ -14,7 +14,8 @@ export function asksPayment({ status }: Problem): boolean {
 /** Adds every rail's challenge to a refusal, so that one answer serves every client. */
 export async function withChallenges({ rails }: Exchange, listing: Listing, call: Call, refusal: Problem) {
   const quote = quoteOf(listing, call)
-  const challenges: Challenge[] = await Promise.all(rails.all.map((rail) => rail.challenge(quote, refusal)))
+  const offered = rails.all.filter(({ name }) => !quote.scheme || name === 'x402')
+  const challenges: Challenge[] = await Promise.all(offered.map((rail) => rail.challenge(quote, refusal)))
   const merged = <Part extends keyof Challenge>(part: Part): NonNullable<Challenge[Part]> =>
     Object.assign({}, ...challenges.map((challenge) => challenge[part]))
   const methods = merged('methods')

@@ -43,6 +43,8 @@ export interface Quote {
   readonly signIn: { readonly duration: number; readonly resource: string } | undefined
   /** A digest of the request, when a payment is good only for the one that was quoted. */
   readonly binding: string | undefined
+  /** The one x402 scheme that is offered, where a condition would refuse every other way to pay. */
+  readonly scheme?: string | undefined
 }
 
 /** One rail's part of a 402. */

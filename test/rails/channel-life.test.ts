@@ -18,7 +18,7 @@ import { approve, sendAs } from '../support/permit2.js'
 import { createDatabase } from '../support/postgres.js'
 import { only, silent, startRpcProxy } from '../support/rpc-proxy.js'
 import { gate } from '../support/upstream.js'
-import { decodeHeader, drain, officialFetch, paymentHeader, usdc } from '../support/x402.js'
+import { decodeHeader, drain, paymentHeader, signPayment, usdc } from '../support/x402.js'
 
 let chain: TestChain
 beforeAll(async () => {
@@ -180,7 +180,13 @@ describe('one gateway', () => {
   test('a route with the paymentChannel condition takes no other payment', async () => {
     const url = `${shop.url}/channel-only`
     const buyer = await buyerAt(shop)
-    expect(await codeOf(await officialFetch(buyer.account)(url))).toEqual([402, 'channel_required'])
+    const refusal = await fetch(url)
+    const { accepts } = decodeHeader(refusal, 'payment-required')
+    expect(accepts.map(({ scheme }) => scheme)).toEqual(['batch-settlement'])
+    expect(refusal.headers.get('www-authenticate')).toBeNull()
+    expect(await refusal.json()).not.toHaveProperty('accepts')
+    const { headers } = await signPayment(buyer.account, { to: shop.payTo, value: 1000n })
+    expect(await codeOf(await fetch(url, { headers }))).toEqual([402, 'channel_required'])
     await calls(buyer, url, 2)
     expect(await chain.balanceOf(buyer.account.address)).toBe(97_000n)
   })

@@ -53,10 +53,11 @@ export function entriesOf({ config, rails, now }: Pick<Exchange, 'config' | 'rai
 
   function termsOf(listing: Listing) {
     const { description, credits, offers, conditions, parameters = {} } = listing
+    const mppOf = (price: Price) => (listing.scheme ? undefined : mppMethodOf(config, price))
     const prices = listing.prices.flatMap((price) =>
       tokens
         .filter(({ network, address }) => network === price.network && address === price.asset)
-        .map(({ symbol, decimals }) => ({ ...price, symbol, decimals, mpp: mppMethodOf(config, price) })),
+        .map(({ symbol, decimals }) => ({ ...price, symbol, decimals, mpp: mppOf(price) })),
     )
     const extensions = [
       'payment-identifier',

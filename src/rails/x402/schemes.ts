@@ -11,13 +11,14 @@ export class Schemes {
 
   /** Every way to pay some prices, as x402 v2 lists them. A client takes the first that it can pay. */
   accepts(
-    quote: Pick<Quote, 'prices' | 'workTime'> & Partial<Pick<Quote, 'binding'>>,
+    quote: Pick<Quote, 'prices' | 'workTime' | 'scheme'> & Partial<Pick<Quote, 'binding'>>,
     refusal?: Problem,
   ): PaymentRequirements[] {
     const maxTimeoutSeconds = lifetimeOf(quote)
     return quote.prices.flatMap((price) => {
       const { network, asset, amount, payTo } = price
       return this.#on(price).flatMap((scheme) => {
+        if (quote.scheme && quote.scheme !== scheme.name) return []
         const terms = scheme.terms(price, refusal)
         const extra = terms && quote.binding ? { ...terms, requestHash: quote.binding } : terms
         return extra

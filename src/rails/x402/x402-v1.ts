@@ -37,9 +37,9 @@ export function x402v1(schemes: Schemes): Rail {
   const name = 'x402-v1'
 
   /** A version 1 payment does not name its asset, so each network offers one. */
-  function offered(quote: Quote): PaymentRequirements[] {
+  function offered({ prices, workTime, binding }: Quote): PaymentRequirements[] {
     const usable = schemes
-      .accepts(quote)
+      .accepts({ prices, workTime, binding })
       .filter(
         ({ scheme, network, extra }) =>
           scheme === 'exact' && v1NameOf(network) && extra.assetTransferMethod !== 'permit2',
