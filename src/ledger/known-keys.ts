@@ -1,4 +1,5 @@
 import type { Sql } from './engines/engine.js'
+import { dataVersion } from './engines/sqlite-statements.js'
 import type { Store } from './store.js'
 import type { Bearer, Key, Voucher } from './vouchers.js'
 
@@ -30,11 +31,12 @@ export class KnownKeys {
   }
 
   async refresh(read: Store['read']): Promise<void> {
-    const [row] = await read<{ stamp: string }>(
-      "SELECT n || ' ' || data_version AS stamp FROM edits, pragma_data_version LIMIT 1",
-    )
-    if (row?.stamp !== this.#stamp) this.clear()
-    this.#stamp = row?.stamp ?? ''
+    // Two statements, since `pragma_data_version` in a query is compiled anew each time that it runs.
+    const [own] = await read<{ n: number }>('SELECT n FROM edits LIMIT 1')
+    const [others] = await read<{ data_version: number }>(dataVersion)
+    const stamp = `${own?.n} ${others?.data_version}`
+    if (stamp !== this.#stamp) this.clear()
+    this.#stamp = stamp
   }
 
   get(hash: string, asOf: number): Bearer | undefined {

@@ -12,6 +12,8 @@ import { Units } from './units.js'
 type Parts = Pick<Exchange, 'config' | 'ledger' | 'now' | 'log'>
 
 const every = 500
+/** Unasked, the newest charges are left for later: a slice that has calls still in flight would be read twice. */
+const settling = 250
 const checksPerRound = 8
 const freshWait = 60
 /** Nodes take turns at reporting. */
@@ -36,7 +38,7 @@ export class Reporter {
 
   start(): void {
     if (this.#loop) return
-    this.#loop = repeat(every, this.#closing.signal, () => this.catchUp(), this.#warn)
+    this.#loop = repeat(every, this.#closing.signal, () => this.catchUp(settling), this.#warn)
     // Starting the readers' thread takes longer than any report.
     this.#parts.ledger.readAside('SELECT 1').catch(() => {})
   }
@@ -49,9 +51,10 @@ export class Reporter {
     return this.#behind
   }
 
-  catchUp(): Promise<void> {
+  /** Takes in the charges that began at least `age` milliseconds ago. */
+  catchUp(age = 0): Promise<void> {
     const run = async () => {
-      while (!this.#closing.signal.aborted && (await this.#round())) await setImmediate()
+      while (!this.#closing.signal.aborted && (await this.#round(age))) await setImmediate()
     }
     this.#running ??= run().finally(() => {
       this.#running = undefined
@@ -67,15 +70,14 @@ export class Reporter {
   readonly #warn = (error: unknown) => this.#parts.log.warn({ error: messageOf(error) }, 'reports cannot be updated')
 
   /** True when there is more to do at once. */
-  async #round(): Promise<boolean> {
+  async #round(age: number): Promise<boolean> {
     const { ledger, config, now } = this.#parts
-    const seen = await this.#work(ledger.engine.all)
+    const seen = await this.#work(ledger.engine.all, age)
     this.#behind = seen.next?.more ?? false
     if (!seen.next && seen.due.length + seen.strays.length === 0) return false
-    // A transaction of its own: in a group commit on PostgreSQL, paid calls would wait for all its round trips.
-    return ledger.engine.transaction([reportsLock], async (sql) => {
+    return this.#commit(async (sql) => {
       // Another node may have done it meanwhile.
-      const { next, due, strays } = await this.#work(sql.all)
+      const { next, due, strays } = await this.#work(sql.all, age)
       const round = new Round(sql, config, this.units, await Announcer.in(sql, now()))
       for (const slice of next ? [...due, next] : due) await this.#check(round, slice)
       if (next) await advanceTo(sql, next)
@@ -85,9 +87,15 @@ export class Reporter {
     })
   }
 
-  async #work(read: Sql['all']) {
+  /** On SQLite it shares the calls' disk sync. On PostgreSQL they would wait for all its round trips. */
+  #commit<T>(work: (sql: Sql) => Promise<T>): Promise<T> {
+    const { engine, store } = this.#parts.ledger
+    return engine.dialect === 'sqlite' ? store.commits.write([], work) : engine.transaction([reportsLock], work)
+  }
+
+  async #work(read: Sql['all'], age: number) {
     const now = this.#parts.now()
-    const next = await nextSlice(read, now, this.#paymentsPerRound)
+    const next = await nextSlice(read, now - age, this.#paymentsPerRound)
     return { next, due: await dueSlices(read, now, checksPerRound), strays: await findStrays(read) }
   }
 

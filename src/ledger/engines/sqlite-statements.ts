@@ -4,6 +4,9 @@ import { expandValues, type Sql, type Value } from './engine.js'
 /** Bounds the number of prepared forms of a statement. */
 const rowsPerStatement = 64
 
+/** A number that changes when another connection commits. */
+export const dataVersion = 'PRAGMA data_version'
+
 type Read = (values: unknown[]) => unknown[]
 
 /** The shared SQL on one connection, with each statement prepared once. */
@@ -50,6 +53,7 @@ export function statementsOn(database: Database.Database): Sql {
 function prepareRead(database: Database.Database, text: string): Read {
   const query = translate(text)
   const statement = database.prepare(query)
+  if (text === dataVersion) return (values) => [statement.get(values)]
   const columns = statement.columns()
   if (!text.startsWith('SELECT') || !/IN \?|LIMIT 1$/.test(text) || columns.some(({ type }) => type === 'BLOB')) {
     return (values) => statement.all(values)

@@ -18,7 +18,7 @@ export interface Slice {
 
 type Read = Sql['all']
 
-const entriesPerPayment = 8
+const entriesPerPayment = 32
 const soonest = 200
 const whileOpen = 1000
 /** Longer than any call may take. */
@@ -29,11 +29,11 @@ export function chargesFrom(at: number): string {
   return `chg_${Math.max(0, at).toString(36).padStart(9, '0')}`
 }
 
-/** The charges after the last slice, of which at most `most` are payments. `more` says that others wait. */
-export async function nextSlice(read: Read, now: number, most: number) {
+/** The charges after the last slice and up to `until`, of which at most `most` are payments. With `more`, others wait. */
+export async function nextSlice(read: Read, until: number, most: number) {
   const [mark] = await read<{ place: string }>("SELECT place FROM bookmarks WHERE id = 'slices'")
   const start = mark?.place ?? 'chg_'
-  const range = [start, chargesFrom(now + 1)]
+  const range = [start, chargesFrom(until + 1)]
   const full: string[] = []
   const last: string[] = []
   for (const [table, size] of Object.entries({ payments: most, journal: most * entriesPerPayment })) {
