@@ -103,8 +103,10 @@ export async function validator({ folder, scale }: Setting): Promise<Row[]> {
   }
 
   try {
-    const [small, csv, xlsx] = [await check('csv', fewer), await check('csv', rows), await check('xlsx', rows)]
-    const [times, loop] = [await classify(), await plainLoop()]
+    const small = await check('csv', fewer)
+    // The loop runs on both sides of the file, so that a slow spell of the machine falls on both.
+    const [before, csv, after] = [await plainLoop(), await check('csv', rows), await plainLoop()]
+    const [loop, xlsx, times] = [(before + after) / 2, await check('xlsx', rows), await classify()]
     const size = `${whole(rows)} rows over ${whole(domains)} domains`
     const took = ({ seconds }: { seconds: number }) => `${seconds.toFixed(1)} s`
     return [
@@ -123,7 +125,7 @@ export async function validator({ folder, scale }: Setting): Promise<Row[]> {
       },
       {
         measure: 'Rows a second, against a plain loop over deep-email-validator',
-        figures: `${whole(rows / csv.seconds)} against ${whole(looped / loop)}, which was timed on ${whole(looped)} rows`,
+        figures: `${whole(rows / csv.seconds)} against ${whole(looped / loop)}, timed twice on ${whole(looped)} rows`,
         ...atLeast(rows / csv.seconds / (looped / loop), 20),
       },
     ]

@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { type Checker, classifyEmail, classifyUrl, itemType } from './checks/index.js'
+import { type Checker, classifyEmail, classifyUrl, isObviouslyInvalid, itemType } from './checks/index.js'
 import { inParallel } from './in-parallel.js'
 
 /** What one billable item costs. */
@@ -33,7 +33,7 @@ const paid = { confirmed, skip_obvious: z.boolean().default(true).describe('Obvi
 const following = { ...paid, follow_redirects: z.boolean().default(true) }
 
 export function isBillable(kind: Kind | 'unknown', value: string, skipObvious: boolean): boolean {
-  return kind !== 'unknown' && !(skipObvious && classifiers[kind](value).classification === 'obviously_invalid')
+  return kind !== 'unknown' && !(skipObvious && isObviouslyInvalid(kind, value))
 }
 
 export function operations(): Operation[] {

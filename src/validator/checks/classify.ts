@@ -15,12 +15,11 @@ export function classifyEmail(item: string): Classified {
   const mailbox = parseMailbox(item)
   if ('fault' in mailbox) return { item, classification: 'obviously_invalid', reason: 'syntax_invalid' }
   const { domain } = mailbox
+  const flaw = flawIn(domain)
+  if (flaw) return { item, classification: 'obviously_invalid', reason: flaw }
   if (domain.startsWith('[')) return { item, classification: 'needs_check', reason: 'ip_address_host' }
-  if (isDisposable(domain)) return { item, classification: 'obviously_invalid', reason: 'disposable_domain' }
-  const standing = standingOfTld(domain)
-  if (standing === 'unknown') return { item, classification: 'obviously_invalid', reason: 'unknown_tld' }
   if (findTypo(domain)) return { item, classification: 'needs_check', reason: 'possible_typo' }
-  if (standing === 'reserved') return { item, classification: 'needs_check', reason: 'reserved_tld' }
+  if (standingOfTld(domain) === 'reserved') return { item, classification: 'needs_check', reason: 'reserved_tld' }
   if (!domain.includes('.')) return { item, classification: 'needs_check', reason: 'dotless_domain' }
   return { item, classification: 'looks_good', reason: 'passed_local_checks' }
 }
@@ -35,6 +34,19 @@ export function classifyUrl(item: string): Classified {
   const reason = doubtAbout(url)
   if (reason) return { item, classification: 'needs_check', reason }
   return { item, classification: 'looks_good', reason: 'passed_local_checks' }
+}
+
+/** Whether an item is classified as `obviously_invalid`, without the time that finding its doubts would take. */
+export function isObviouslyInvalid(kind: 'email' | 'url', item: string): boolean {
+  if (kind === 'url') return !parseUrl(item)
+  const mailbox = parseMailbox(item)
+  return 'fault' in mailbox || flawIn(mailbox.domain) !== undefined
+}
+
+function flawIn(domain: string): string | undefined {
+  if (domain.startsWith('[')) return undefined
+  if (isDisposable(domain)) return 'disposable_domain'
+  return standingOfTld(domain) === 'unknown' ? 'unknown_tld' : undefined
 }
 
 function doubtAbout(url: URL): string | undefined {

@@ -1,5 +1,5 @@
 export { type Checker, createChecker } from './checker.js'
-export { classifyEmail, classifyUrl, itemType } from './classify.js'
+export { classifyEmail, classifyUrl, isObviouslyInvalid, itemType } from './classify.js'
 export { checkerOptionsFromEnv } from './environment.js'
 export type { CheckerOptions } from './options.js'
 export type { EmailResult } from './results.js'

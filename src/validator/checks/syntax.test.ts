@@ -4,7 +4,7 @@ import { Readable } from 'node:stream'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { checkout } from '../../../test/support/cli.js'
-import { classifyEmail, classifyUrl, itemType } from './classify.js'
+import { classifyEmail, classifyUrl, isObviouslyInvalid, itemType } from './classify.js'
 import { readReplies } from './smtp.js'
 import { parseMailbox } from './syntax.js'
 import { parseWhois } from './whois.js'
@@ -51,7 +51,9 @@ test.each([
   ['https://a.b.c.example.com', 'needs_check many_subdomains'],
   [`https://example.com/${'a'.repeat(200)}`, 'needs_check excessive_url_length'],
 ])('%s is %s', (item, expected) => {
-  const { classification, reason } = (itemType(item) === 'email' ? classifyEmail : classifyUrl)(item)
+  const kind = itemType(item) === 'email' ? 'email' : 'url'
+  const { classification, reason } = (kind === 'email' ? classifyEmail : classifyUrl)(item)
+  expect(isObviouslyInvalid(kind, item)).toBe(classification === 'obviously_invalid')
   expect(`${classification} ${reason}`).toBe(expected)
 })
 

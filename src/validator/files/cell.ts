@@ -22,6 +22,13 @@ export function textOf(cell: Cell | undefined): string {
   return typeof cell === 'object' ? cell.text : (cell ?? '')
 }
 
+/** Of its text, link and format together. */
+export function charactersIn(cell: Cell): number {
+  return typeof cell === 'string'
+    ? cell.length
+    : cell.text.length + (cell.link?.length ?? 0) + (cell.format?.length ?? 0)
+}
+
 export function isBlank(cell: Cell | undefined): boolean {
   return typeof cell === 'object' ? !cell.link && !cell.text.trim() : !cell?.trim()
 }

@@ -1,6 +1,6 @@
 import { open } from 'node:fs/promises'
 import { Problem } from '../../index.js'
-import { type Cell, type Sheet, textOf, trimRow } from './cell.js'
+import { type Cell, charactersIn, type Sheet, textOf, trimRow } from './cell.js'
 import { findLayout, type Layout } from './layout.js'
 import { FILE_LIMITS, type FileLimits, pastLimit } from './limits.js'
 import { empty } from './refusals.js'
@@ -159,7 +159,7 @@ function measure(row: Cell[], limits: FileLimits): number {
   let characters = 0
   for (const cell of row) {
     const { length } = textOf(cell)
-    const more = typeof cell === 'object' ? (cell.link?.length ?? 0) + (cell.format?.length ?? 0) : 0
+    const more = charactersIn(cell) - length
     if (Math.max(length, more) > limits.cellCharacters) throw pastLimit(limits, 'cellCharacters')
     characters += length + more
   }

@@ -1,7 +1,7 @@
 import { createReadStream, createWriteStream } from 'node:fs'
 import { rm } from 'node:fs/promises'
 import { pipeline } from 'node:stream/promises'
-import { type Cell, columnName } from './cell.js'
+import { type Cell, charactersIn, columnName } from './cell.js'
 import { whileDiskHasRoom } from './disk-room.js'
 import { csvText } from './write-csv.js'
 
@@ -27,6 +27,8 @@ type Batches = AsyncIterable<readonly ResultRow[]> | Iterable<readonly ResultRow
 
 /** What is known only after the last row: the widest row, and the added columns that have a value. */
 type Shape = { width: number; used: boolean[] }
+
+type Spooled<Cells> = [cells: Cells, results: string[]]
 
 const CHUNK_CHARACTERS = 64 * 1024
 
@@ -68,21 +70,24 @@ async function save(
   }
 }
 
-/** Lines of JSON, a row in each. */
+/** Lines of JSON, each with as many rows as make a chunk. */
 async function* spooled(batches: Batches, shape: Shape): AsyncGenerator<string> {
-  let text = ''
+  let rows: Spooled<readonly Cell[]>[] = []
+  let characters = 0
   for await (const batch of batches) {
     for (const { cells, added } of batch) {
       shape.width = Math.max(shape.width, cells.length)
       const results = added.map(cellOf)
       for (let at = 0; at < results.length; at++) if (results[at] !== '') shape.used[at] = true
-      text += `${JSON.stringify([cells, results])}\n`
-      if (text.length < CHUNK_CHARACTERS) continue
-      yield text
-      text = ''
+      rows.push([cells, results])
+      for (const cell of cells) characters += charactersIn(cell) + 3
+      for (const result of results) characters += result.length + 3
+      if (characters < CHUNK_CHARACTERS) continue
+      yield `${JSON.stringify(rows)}\n`
+      ;[rows, characters] = [[], 0]
     }
   }
-  yield text
+  yield `${JSON.stringify(rows)}\n`
 }
 
 function cellOf(value: ResultRow['added'][number]): string {
@@ -100,12 +105,13 @@ async function* finished(spool: string, layout: ResultLayout, { width, used }: S
   for await (const text of createReadStream(spool, 'utf8')) {
     const lines = (rest + text).split('\n')
     rest = lines.pop() ?? ''
-    yield lines.map((line) => {
-      const [cells, results]: [Cell[], string[]] = JSON.parse(line)
-      while (cells.length < width) cells.push('')
-      for (const at of kept) cells.push(results[at] ?? '')
-      return cells
-    })
+    for (const line of lines) {
+      yield (JSON.parse(line) as Spooled<Cell[]>[]).map(([cells, results]) => {
+        while (cells.length < width) cells.push('')
+        for (const at of kept) cells.push(results[at] ?? '')
+        return cells
+      })
+    }
   }
 }
 
