@@ -21,12 +21,13 @@ import { silentLog } from './support/exchange.js'
 import { newAddress } from './support/market.js'
 import { type PlainMcp, startPlainMcp } from './support/plain-mcp.js'
 import { StripeStandIn } from './support/stripe.js'
-import { startUpstream, type TestUpstream } from './support/upstream.js'
+import { gate, startUpstream, type TestUpstream } from './support/upstream.js'
 
 const browser = await launchBrowser("The console's test")
 const [, , tester] = localAccounts
 const [payTo, adminToken] = [newAddress(), randomUUID()]
 const markup = '<img src=x onerror="alert(1)">'
+const dns = gate()
 const folder = mkdtempSync(join(tmpdir(), 'scrip-console-'))
 
 let chain: TestChain
@@ -65,7 +66,7 @@ beforeAll(async () => {
   }
   config = withTestWallet(parseConfig(source), { key: tester.key, rpcUrl: chain.url })
   const env = { SCRIP_SIGNER_KEY: key, SCRIP_SECRET: key, SCRIP_ADMIN_TOKEN: adminToken }
-  const resolver = async () => ({ records: [], exists: false })
+  const resolver = () => dns.opened.then(() => ({ records: [], exists: false }))
   const checks = { resolver, dnsblZones: [], rdapBootstrapUrl: false, whoisServer: false } as const
   server = await serveValidator(config, { env, checks, log: silentLog })
 })
@@ -300,6 +301,9 @@ describe.runIf(browser)('in Chromium', () => {
     })
     expect((await chain.balanceOf(payTo)) - before).toBe(1000n)
 
+    await page.route('**/scrip/v1/vouchers*', (route) => route.fulfill({ status: 500 }))
+    await follow(page, 'My vouchers')
+    await see(page, 'Try again', 'vouchers-failing')
     await page.route('**/offers', (route) => route.abort())
     await follow(page, 'Catalogue')
     await see(page, 'The exchange did not answer', 'catalogue-failing')
@@ -361,6 +365,8 @@ describe.runIf(browser)('in Chromium', () => {
     await see(page, '$0.0005', 'validator-quote')
     await press(page, 'Pay 0.0005 USDC')
     await press(page, 'Use the test wallet')
+    await see(page, 'Checked 0 of 2 rows', 'validator-progress')
+    dns.open()
     await see(page, 'Download the result', 'validator')
     const [file] = await Promise.all([page.waitForEvent('download'), press(page, 'Download the result')])
     expect(file.suggestedFilename()).toBe('people-checked.csv')

@@ -20,7 +20,13 @@ interface Props {
 
 export function Layout({ section, validator, children }: Props) {
   const main = useRef<HTMLElement>(null)
+  const nav = useRef<HTMLElement>(null)
   const shown = useRef(section)
+  useEffect(() => {
+    const [row, current] = [nav.current, nav.current?.querySelector<HTMLElement>('[aria-current]')]
+    // Not by scrollIntoView, which would also move where the Tab key starts.
+    if (row && current) row.scrollLeft = current.offsetLeft - row.clientWidth / 2
+  }, [section, validator])
   // What a browser does by itself when it loads another document.
   useEffect(() => {
     if (shown.current === section) return
@@ -38,7 +44,7 @@ export function Layout({ section, validator, children }: Props) {
           Scrip
         </a>
         {section !== undefined && (
-          <nav aria-label="Sections">
+          <nav ref={nav} aria-label="Sections">
             {sections
               .filter(([name]) => validator || name !== 'validator')
               .map(([name, label]) => (

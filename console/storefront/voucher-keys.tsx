@@ -42,9 +42,9 @@ export function VoucherKeys({ voucher, owner }: { voucher: Voucher; owner: Walle
     { title: 'Key', cell: (key) => <strong>{nameOf(key)}</strong> },
     { title: 'Status', cell: (key) => <Standing voucher={{ ...key, credits: leftOn(key) }} /> },
     {
-      title: 'Spent',
+      title: 'Limit',
       cell: ({ spent, creditLimit }) =>
-        creditLimit === null ? 'No limit' : `${count(spent ?? 0)} of ${counted(creditLimit, 'credit')}`,
+        creditLimit === null ? 'None' : `${counted(creditLimit, 'credit')}, ${count(spent ?? 0)} spent`,
     },
     { title: 'Made', cell: ({ createdAt }) => dateTime(createdAt) },
     { title: 'Ends', cell: ({ expiresAt }) => (expiresAt ? dateTime(expiresAt) : 'With the voucher') },

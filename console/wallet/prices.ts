@@ -16,6 +16,7 @@ const networkNames: Readonly<Record<string, string>> = {
   'eip155:1': 'Ethereum',
   'eip155:10': 'Optimism',
   'eip155:137': 'Polygon',
+  'eip155:4217': 'Tempo',
   'eip155:8453': 'Base',
   'eip155:42161': 'Arbitrum',
   'eip155:84532': 'Base Sepolia',

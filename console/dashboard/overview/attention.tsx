@@ -1,5 +1,6 @@
 import { counted } from '../../ui/format.js'
 import { Notice } from '../../ui/states.js'
+import { networkName } from '../../wallet/prices.js'
 import { pageAt } from '../cells.js'
 import { useRoute } from '../live.js'
 
@@ -14,7 +15,7 @@ export function Attention() {
         .map(({ network, problem }) => (
           <Notice key={network} tone="bad">
             <span>
-              Payments on {network} cannot settle. {problem}
+              Payments on {networkName(network)} cannot settle. {problem}
             </span>
             {health}
           </Notice>

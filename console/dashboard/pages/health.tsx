@@ -5,6 +5,7 @@ import { count } from '../../ui/format.js'
 import { Facts, Page, Section } from '../../ui/page.js'
 import { Empty, Notice } from '../../ui/states.js'
 import { Table } from '../../ui/table.js'
+import { networkName } from '../../wallet/prices.js'
 import { ActionDialog, Opener } from '../action.js'
 import type { Admin } from '../admin.js'
 import { amountOf } from '../amounts.js'
@@ -59,7 +60,7 @@ function Signer({ network, address, balance, problem }: Status['signers'][number
   return (
     <div class="card stack">
       <div class="row">
-        <h3>{network}</h3>
+        <h3>{networkName(network)}</h3>
         {problem ? <Badge tone="bad">Cannot settle</Badge> : <State state="ready" />}
       </div>
       {problem && <Notice tone="bad">{problem}</Notice>}

@@ -1,6 +1,7 @@
 import type { Answer } from '../../../src/api/management/specs.js'
 import { count } from '../../ui/format.js'
 import { Facts, Page, Section } from '../../ui/page.js'
+import { networkName } from '../../wallet/prices.js'
 import { Opener } from '../action.js'
 import { amountOf } from '../amounts.js'
 import { capitalised, pageAt, State, When, Whole } from '../cells.js'
@@ -75,7 +76,7 @@ function Details({ payment }: { payment: Answer<'payment'> }) {
           Refunded: refunded !== '0' && amountOf({ ...payment, amount: refunded }),
           Reason: payment.reason,
           Rail: `${payment.rail}, by ${payment.method}${payment.deferred ? ', settled after the answer' : ''}`,
-          Network: payment.network,
+          Network: networkName(payment.network),
           Transaction: transaction && <Whole what="the transaction's hash" text={transaction} />,
           Block: block ? count(block) : null,
         }}
