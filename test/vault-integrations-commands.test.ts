@@ -156,8 +156,57 @@ test('the manual’s fund keeps its terms, and its powers wait for the timelock'
   await owner('timelock apply')
   expect(await owner(`invest view ${recipient}`)).toMatch(/Shares +57 FUND/)
   expect(await investor('invest claim')).toMatch(/^Collected 399\.82\d+ USDC/)
+  expect(await investor('invest redeem 100 --queue')).toMatch(/^Queued 100 FUND/)
+  expect(await investor('invest cancel')).toMatch(/^Cancelled/)
   expect(await investor('invest redeem all')).toMatch(/^Redeemed 450 FUND for 53\d\.\d+ USDC/)
   expect(await owner('manage collect-fees')).toMatch(/^Minted 0 FUND/)
+})
+
+test('an owner takes back each thing that was allowed, and hands the vault on', async () => {
+  const { address, owner, other: heir } = await create('{ "name": "ops" }')
+  await markets.dollars.send('transfer', address, 100n * dollar)
+  const { weth, feeds, pool } = markets
+  for (const [run, line, expected] of [
+    [owner, `allowlist-asset ${weth.address} --feed ${feeds.weth.address}`, /^Allowed/],
+    [owner, `remove-asset ${weth.address}`, /^Removed/],
+    [owner, 'payee restrict', /^Only listed/],
+    [owner, `payee allow ${recipient} ${heir.address}`, /^Allowed/],
+    [owner, `payee remove ${heir.address}`, /^Removed/],
+    [owner, 'payee list', /^PAYEE\n0x0+4021\n$/],
+    [owner, 'payee any', /^Anyone/],
+    [owner, 'payee list', /^Anyone/],
+    [owner, `integration enable lend --set pool=${pool.address}`, /^Enabled/],
+    [owner, 'lend allow USDC --cap 50', /^Allowed/],
+    [owner, `delegate grant ${heir.address} deposit --integration lend --spend $1`, /pay; lend: Deposit/],
+    [heir, 'lend deposit USDC 10', /^Deposited 10 USDC/],
+    [owner, 'pause', /^Paused/],
+    [heir, 'lend deposit USDC 10', /^vault_paused/],
+    [owner, 'unpause', /^Unpaused/],
+    [owner, 'delegate list', /pay; lend: Deposit\n$/],
+    [owner, `delegate revoke ${heir.address} deposit --integration lend`, /keeps .* any right to pay/],
+    [heir, 'lend deposit USDC 10', /^not_authorized/],
+    [owner, `delegate revoke ${heir.address}`, /reserved cannot be collected/],
+    [owner, 'delegate list', /^No delegates/],
+    [owner, 'lend list', / 10 USDC +50 USDC/],
+    [owner, 'lend close USDC', /^Closed/],
+    [owner, 'lend withdraw USDC all', /^Withdrew 10 USDC/],
+    [owner, 'integration disable lend', /^Disabled/],
+    [owner, 'integration list', /lend +disabled/],
+    [owner, `withdraw 40 --to ${recipient}`, /^Sent 40 USDC/],
+    [owner, `owner transfer ${heir.address}`, /^Offered/],
+    [owner, 'owner cancel', /offered to nobody/],
+    [heir, 'owner accept', /^not_authorized/],
+    [owner, `owner transfer ${heir.address}`, /^Offered/],
+    [heir, 'owner accept', /^The vault is yours/],
+    [owner, 'withdraw 1', /^not_authorized/],
+    [heir, 'timelock set 1h', /is 1h/],
+    [heir, 'timelock set 0s', /^Queued/],
+    [heir, 'timelock cancel', /^Cancelled/],
+    [heir, 'timelock view', /Nothing is queued/],
+  ] as const) {
+    expect(await refusal(run(line)), line).toMatch(expected)
+  }
+  expect(await markets.dollars.read('balanceOf', address)).toBe(60n * dollar)
 })
 
 test('basis points and destinations are read exactly, or refused as bad input', () => {

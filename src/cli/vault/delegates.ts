@@ -51,7 +51,10 @@ export async function grant(typed: string, names: string[], options: GrantOption
 export async function revoke(delegate: string, names: string[], options: GrantOptions): Promise<void> {
   const permissions = readPermissions(names, options)
   const outcome = await (await chosenVault(options)).delegates.revoke(delegate, permissions)
-  printOutcome(options, outcome, 'Revoked. What it had reserved cannot be collected.')
+  const left = permissions
+    ? 'It keeps its other permissions, and any right to pay.'
+    : 'What it had reserved cannot be collected.'
+  printOutcome(options, outcome, `Revoked. ${left}`)
 }
 
 export async function list(options: VaultOptions): Promise<void> {
