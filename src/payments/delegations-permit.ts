@@ -3,6 +3,7 @@ import type { fundingRequest, fundingView } from '../api/delegation/schemas.js'
 import type { Account } from '../client/account.js'
 import { sameAccount, toAddress } from '../values/address.js'
 import { usdcByNetwork } from '../values/network.js'
+import { permitTypes } from '../values/permit.js'
 import { InputError } from '../values/problem.js'
 
 type Funding = z.infer<typeof fundingView>
@@ -15,16 +16,6 @@ interface Limit {
 
 const permitLifetime = 3600
 const usdcPerCent = 10_000n
-
-const types = {
-  Permit: [
-    { name: 'owner', type: 'address' },
-    { name: 'spender', type: 'address' },
-    { name: 'value', type: 'uint256' },
-    { name: 'nonce', type: 'uint256' },
-    { name: 'deadline', type: 'uint256' },
-  ],
-} as const
 
 /**
  * The allowance to sign for a new delegation, if any. It is the limit that the caller wrote, in a token that they
@@ -53,7 +44,7 @@ export async function signPermit(
   const deadline = BigInt(Math.floor(Date.now() / 1000) + permitLifetime)
   const signature = await signer.signTypedData({
     domain: { ...domain, verifyingContract: toAddress(token) },
-    types,
+    types: permitTypes,
     primaryType: 'Permit',
     message: { owner: toAddress(owner), spender: toAddress(spender), value, nonce: BigInt(nonce), deadline },
   })

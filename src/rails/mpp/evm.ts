@@ -4,20 +4,16 @@ import type { Ledger } from '../../ledger/ledger.js'
 import type { Price } from '../../values/network.js'
 import { Problem } from '../../values/problem.js'
 import { claimOf } from '../eip3009/authorization.js'
+import { authorizationFields } from '../eip3009/payload.js'
 import { explain } from '../evm/terms.js'
-import { address, bytes, bytes32, uint256 } from '../fields.js'
+import { bytes } from '../fields.js'
 import type { Schemes } from '../x402/schemes.js'
 import { credentialReader } from './credential.js'
 import { type MppMethod, railName } from './method.js'
 
 const payloadSchema = z.object({
   type: z.literal('authorization', 'must be "authorization"'),
-  from: address,
-  to: address,
-  value: uint256,
-  validAfter: uint256,
-  validBefore: uint256,
-  nonce: bytes32,
+  ...authorizationFields,
   signature: bytes,
 })
 

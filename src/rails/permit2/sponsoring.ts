@@ -2,6 +2,7 @@ import { hashTypedData } from 'viem/utils'
 import { bytesOf, splitSignature } from '../../chain/curve.js'
 import type { ChainAsset } from '../../config/config.js'
 import { sameAccount } from '../../values/address.js'
+import { permitTypes } from '../../values/permit.js'
 import { Problem } from '../../values/problem.js'
 import type { Station } from '../evm/station.js'
 import { permit2Address } from './contracts.js'
@@ -27,16 +28,6 @@ export const sponsoring = {
     },
   },
 }
-
-const types = {
-  Permit: [
-    { name: 'owner', type: 'address' },
-    { name: 'spender', type: 'address' },
-    { name: 'value', type: 'uint256' },
-    { name: 'nonce', type: 'uint256' },
-    { name: 'deadline', type: 'uint256' },
-  ],
-} as const
 
 function refused(reason: string, fault: string): Problem {
   return new Problem(402, 'invalid_permit', `The EIP-2612 permit ${fault}`, { reason })
@@ -66,7 +57,7 @@ export async function checkApprovalSigner({ chain }: Station, asset: ChainAsset,
   const { from: owner, spender, amount: value, nonce, deadline } = approval
   const domain = { name, version, chainId: chain.config.chainId, verifyingContract }
   const message = { owner, spender, value, nonce, deadline }
-  const digest = bytesOf(hashTypedData({ domain, types, primaryType: 'Permit', message }))
+  const digest = bytesOf(hashTypedData({ domain, types: permitTypes, primaryType: 'Permit', message }))
   const signature = splitSignature(approval.signature)
   if (signature && (await chain.curve.recover(digest, signature)) === owner) return
   const fault = `is not signed by the payer. Sign it in the token's EIP-712 domain, with name "${name}" and version "${version}".`
