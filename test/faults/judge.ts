@@ -68,7 +68,7 @@ export function judge({ testimonies, stepsLeft, charges, runs, audit, crashes }:
       ...(testimony.byVoucher ? [] : judgePayment(testimony, paid.get(id) ?? [])),
       ...judgeVoucher(testimony, calls.filter((call) => byCall.get(call.id)?.answer).length),
     ]
-    const story = `call ${id} (${route}; tries: ${testimony.tries.filter((what, at, all) => what !== all[at - 1]).join(', ')})`
+    const story = `call ${id} (${route}; tries: ${inShort(testimony.tries)})`
     for (const [offence, detail] of found) findings.push({ offence, detail: `${story}: ${detail}` })
   }
 
@@ -86,6 +86,13 @@ export function judge({ testimonies, stepsLeft, charges, runs, audit, crashes }:
   if (stepsLeft > 0) add('never finished', `the run gave up with ${stepsLeft} steps of its plan left`)
   for (const crash of crashes) add('gateway crashed', crash)
   return findings
+}
+
+/** With repeats counted, as in `cut x4, 200`. */
+function inShort(tries: readonly string[]): string {
+  const starts = [...tries.keys()].filter((at) => tries[at] !== tries[at - 1])
+  const times = (at: number, index: number) => (starts[index + 1] ?? tries.length) - at
+  return starts.map((at, index) => (times(at, index) > 1 ? `${tries[at]} x${times(at, index)}` : tries[at])).join(', ')
 }
 
 type Found = Generator<[Finding['offence'], string]>
