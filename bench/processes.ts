@@ -49,7 +49,7 @@ export function startServer(name: 'upstream' | 'bare-proxy' | 'official', ...arg
 
 export interface Shop {
   readonly channels?: object
-  /** There always is one, so the dashboard's totals are kept up behind the calls. */
+  /** Unless it is empty, the dashboard's totals are kept up behind the calls. By default there is one. */
   readonly adminToken?: string
   readonly chain: TestChain
   readonly upstream: string
@@ -77,7 +77,11 @@ export async function startScrip({
     file,
     JSON.stringify({ listen: 0, database, payTo, chains, services: { weather: { upstream, routes } } }),
   )
-  const env = { SCRIP_SIGNER_KEY: signerKey, SCRIP_SECRET: generatePrivateKey(), SCRIP_ADMIN_TOKEN: adminToken }
+  const env = {
+    SCRIP_SIGNER_KEY: signerKey,
+    SCRIP_SECRET: generatePrivateKey(),
+    ...(adminToken && { SCRIP_ADMIN_TOKEN: adminToken }),
+  }
   return start([...scrip, 'serve', '--json', '--config', file], env)
 }
 

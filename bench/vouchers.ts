@@ -57,8 +57,14 @@ function callWith(server: Running, keys: readonly string[], limit: { seconds?: n
   return drive({ url: server.url + route, connections, seconds, credential })
 }
 
-async function scripOn(chain: TestChain, { folder, upstream }: Setting, database: string): Promise<Running> {
+async function scripOn(
+  chain: TestChain,
+  { folder, upstream }: Setting,
+  database: string,
+  adminToken?: string,
+): Promise<Running> {
   return startScrip({
+    adminToken,
     chain,
     upstream,
     payTo,
@@ -76,10 +82,13 @@ async function compare(ours: () => Promise<number>, theirs: () => Promise<number
   return { ratio, ours: whole(median(pairs.map(([a]) => a))), theirs: whole(median(pairs.map(([, b]) => b))) }
 }
 
-async function againstBare(setting: Setting, database: string) {
+async function againstBare(setting: Setting, database: string, adminToken?: string) {
   const chain = await startTestChain()
   const keys = await issue(database, connections)
-  const [scrip, bare] = [await scripOn(chain, setting, database), await startServer('bare-proxy', setting.upstream)]
+  const [scrip, bare] = [
+    await scripOn(chain, setting, database, adminToken),
+    await startServer('bare-proxy', setting.upstream),
+  ]
   const limit = { seconds: setting.scale }
   let answers = 0
   const ours = async () => {
@@ -98,8 +107,16 @@ async function againstBare(setting: Setting, database: string) {
 }
 
 export async function vouchers(setting: Setting): Promise<Row[]> {
-  const { ratio, figures } = await againstBare(setting, join(setting.folder, 'vouchers.db'))
-  return [{ measure: 'Voucher calls, debited before the answer', figures, ...atLeast(ratio, 0.55) }]
+  const plain = await againstBare(setting, join(setting.folder, 'vouchers.db'), '')
+  const reported = await againstBare(setting, join(setting.folder, 'reported.db'))
+  return [
+    { measure: 'Voucher calls, debited before the answer', figures: plain.figures, ...atLeast(plain.ratio, 0.55) },
+    {
+      measure: "The same, with the dashboard's totals kept",
+      figures: reported.figures,
+      ...atLeast(reported.ratio, 0.55),
+    },
+  ]
 }
 
 export async function postgres(setting: Setting): Promise<Row[]> {
