@@ -10,12 +10,14 @@ import {
   type PrivateKeyAccount,
   parseEther,
   publicActions,
+  TransactionReceiptNotFoundError,
   walletActions,
 } from 'viem'
 import { generatePrivateKey, privateKeyToAccount, privateKeyToAddress } from 'viem/accounts'
 import { DevUsdc, Multicall3 } from '../../src/chain/artifacts.js'
 import { type LocalChain, startChainWith } from '../../src/chain/local/index.js'
 import type { Operator } from '../../src/chain/local/operator.js'
+import { pause } from '../../src/values/clock.js'
 import { chainIdOf, localNetwork, multicallAddress, usdcByNetwork } from '../../src/values/network.js'
 import { circleAbi, installCircleUsdc } from './circle-usdc.js'
 
@@ -95,4 +97,16 @@ function clientOf(url: string, multicall: boolean) {
   return createTestClient({ mode: 'anvil', chain, transport, pollingInterval: 10, cacheTime: 0 })
     .extend(publicActions)
     .extend(walletActions)
+    .extend((client) => ({
+      // viem's own looks once for each new block, so on a chain that mines no more, one early look is its last.
+      async waitForTransactionReceipt({ hash }: { hash: Hex }) {
+        for (const end = performance.now() + 60_000; ; await pause(10)) {
+          try {
+            return await client.getTransactionReceipt({ hash })
+          } catch (error) {
+            if (!(error instanceof TransactionReceiptNotFoundError) || performance.now() > end) throw error
+          }
+        }
+      },
+    }))
 }
