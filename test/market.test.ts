@@ -20,6 +20,7 @@ const env = newAdminToken()
 const admin = env.SCRIP_ADMIN_TOKEN
 const market = { allowPrivateUrls: true, keysPerAccount: 2 }
 const inUsdc = (address: string) => ({ price: { kind: 'erc20', token: usdc, receivers: [{ address, amount: '20' }] } })
+const post = { method: 'POST' }
 const free = { metadata: { name: 'Free' }, price: { kind: 'free' }, credits: '5' }
 
 let chain: TestChain
@@ -129,6 +130,32 @@ describe.each(['SQLite', 'two nodes on PostgreSQL'])('the market on %s', (engine
     const spend = async () => (await at.ask(key, `POST ${gateway}/tasks/1`)).json.code
     expect([await spend(), await spend(), await spend()]).toEqual([undefined, undefined, 'key_limit_reached'])
     expect((await at.ask(key, 'POST vouchers/current/keys')).json.code).toBe('key_not_allowed')
+  })
+
+  test('refunding an order ends the key that it gave, and no other', async () => {
+    const till = await chain.wallet(40n)
+    const { builder, planId, gateway } = await at.shop(() => inUsdc(till.address))
+    const { account } = await chain.wallet(40n)
+    await builder.ask(`POST plans/${planId}/grants`, { holder: account.address, credits: '100' })
+    const accept = () => officialFetch(account)(`${cards.exchange.url}/scrip/v1/offers/${planId}/accept`, post)
+    const [refunded, kept] = [await accept(), await accept()]
+    const gasKey = await chain.gasKey()
+    await refund(cards.exchange.config, refunded.headers.get('scrip-receipt'), {
+      keys: () => ({ key: till.key, gasKey }),
+    })
+    const spend = async (sale: Response) => (await at.ask((await sale.json()).key, `POST ${gateway}/tasks/1`)).json.code
+    expect([await spend(refunded), await spend(kept)]).toEqual(['key_revoked', undefined])
+  })
+
+  test('two orders of a time plan at once give keys to both periods', async () => {
+    const { planId, gateway } = await at.shop((address) => ({ ...inUsdc(address), credits: undefined, duration: 20 }))
+    const { account } = await chain.wallet(40n)
+    const accept = () => officialFetch(account)(`${cards.exchange.url}/scrip/v1/offers/${planId}/accept`, post)
+    const sales = await Promise.all([accept(), accept()].map(async (sale) => (await sale).json()))
+    cards.exchange.skip(21_000)
+    const calls = await Promise.all(sales.map(({ key }) => at.ask(key, `POST ${gateway}/tasks/1`)))
+    cards.exchange.skip(-21_000)
+    expect(calls.map(({ status }) => status).sort()).toEqual([200, 401])
   })
 
   test('grants and calls that race lose no credit, and a balance is private', async () => {

@@ -9,7 +9,7 @@ import { newId } from '../values/id.js'
 import { Problem } from '../values/problem.js'
 import { type Applicant, examine } from './examine.js'
 import type { Exchange } from './exchange.js'
-import { keyLimits, prepareGrant } from './grant.js'
+import { prepareGrant } from './grant.js'
 import { requestName } from './quote.js'
 import { noReservation, type Reservation, reserved } from './reservation.js'
 
@@ -40,10 +40,7 @@ export async function admit(exchange: Exchange, applicant: Applicant, clearance?
   const bearer = buyer?.bearer
   const cost = finding.cost?.kind === 'credits' ? finding.cost : undefined
   const service = capability.kind === 'route' ? capability.service : ''
-  const grant =
-    buyer && capability.kind === 'voucher'
-      ? prepareGrant(capability, buyer.address, now, await keyLimits(exchange, capability, buyer.address))
-      : undefined
+  const grant = buyer && capability.kind === 'voucher' ? prepareGrant(capability, buyer.address, now) : undefined
   const deferUpTo = listing.deferred ? verified?.maxDeferred : undefined
   // Signing in is free, and must not put off the end of what was paid for.
   const resource = listing.signIn !== undefined && verified?.claim.amount ? requestName(applicant.call) : undefined

@@ -1,4 +1,4 @@
-import { balanceId } from '../ledger/balances.js'
+import { orderKeyId } from '../ledger/balances.js'
 import type { Hold } from '../ledger/hold.js'
 import type { Mint } from '../ledger/tokens.js'
 import type { Voucher } from '../ledger/vouchers.js'
@@ -6,8 +6,7 @@ import type { VoucherCapability } from '../rights/capability.js'
 import { hashOf, issuedTokenId, noTrial } from '../rights/token-ids.js'
 import { type Account, type Address, type Hex, isAddress } from '../values/address.js'
 import { newId } from '../values/id.js'
-import type { Exchange } from './exchange.js'
-import { type KeyTerms, mintKey } from './keys.js'
+import { mintKey } from './keys.js'
 
 /** A voucher that a hold carries, and the only copy of its key. */
 export type Grant = NonNullable<Hold['grant']> & { readonly secret: string }
@@ -31,7 +30,7 @@ interface TokenTerms {
   readonly transferable: boolean
 }
 
-export function prepareGrant(terms: VoucherCapability & Sale, buyer: Account, now: number, limits?: KeyTerms): Grant {
+export function prepareGrant(terms: VoucherCapability & Sale, buyer: Account, now: number): Grant {
   const voucher: Voucher = {
     id: newId('vch', now),
     offer: terms.offer,
@@ -47,19 +46,14 @@ export function prepareGrant(terms: VoucherCapability & Sale, buyer: Account, no
   // The registry is on an EVM chain, where no other holder has an address.
   const mint = terms.token && isAddress(holder) ? mintOf({ ...voucher, holder }, terms.token, terms.trial) : undefined
   const gift = terms.keyless || holder !== buyer
-  return { voucher, trial: terms.trial, gift, mint, ...mintKey(voucher.id, now, limits) }
+  const minted = terms.pooled ? mintOrderKey(voucher, now) : mintKey(voucher.id, now)
+  return { voucher, trial: terms.trial, gift, mint, ...minted }
 }
 
 /** A payment can be presented by whoever was handed it, so a key to a balance is good only for what it bought. */
-export async function keyLimits(
-  { ledger, now }: Exchange,
-  { pooled, offer, credits, duration = 0 }: VoucherCapability & Sale,
-  buyer: Account,
-): Promise<KeyTerms> {
-  if (!pooled) return {}
-  if (credits !== undefined) return { creditLimit: credits }
-  const { expiresAt = 0 } = (await ledger.vouchers.get(balanceId(offer, buyer))) ?? {}
-  return { expiresAt: Math.max(now(), expiresAt) + duration }
+function mintOrderKey({ id, credits, expiresAt }: Voucher, now: number) {
+  const { secret, key } = mintKey(id, now, credits === undefined ? { expiresAt } : { creditLimit: credits })
+  return { secret, key: { ...key, id: orderKeyId(id) } }
 }
 
 function mintOf(voucher: Voucher & { holder: Address }, { issuer, ...terms }: TokenTerms, trial: boolean): Mint {

@@ -38,6 +38,11 @@ export function balanceId(plan: string, holder: Account): string {
   return `vch_${digits.slice(-25).padStart(25, '0')}`
 }
 
+/** An order's key moves to the balance, so its id is all that ties it to the order. */
+export function orderKeyId(order: string): string {
+  return order.replace('vch', 'key')
+}
+
 /** Makes an empty balance, unless there is one. */
 export async function openBalance(sql: Sql, now: number, { plan, holder, counted, timed }: BalanceTerms) {
   const id = balanceId(plan, holder)
@@ -67,7 +72,7 @@ export async function lockBalances(sql: Sql, ids: readonly string[]): Promise<vo
   if (ids.length > 0) await sql.run('UPDATE vouchers SET balance = balance WHERE id IN ? AND balance = id', [ids])
 }
 
-/** Time is added from now, or from the end of what is left. */
+/** Time is added from now, or from the end of what is left. A key that expires does so with that time. */
 export async function pour(sql: Sql, now: number, order: OrderRow): Promise<void> {
   const { offer: plan, holder, granted, expires_at } = order
   const id = await openBalance(sql, now, { plan, holder, counted: granted !== null, timed: expires_at !== null })
@@ -76,12 +81,13 @@ export async function pour(sql: Sql, now: number, order: OrderRow): Promise<void
   const end = expiresAt === null ? null : Math.min(latest, Math.max(now, expiresAt) + durationOf(order))
   await save(sql, id, plus(credits, amount), plus(total, amount), end)
   await sql.run('UPDATE vouchers SET balance = ?, credits = ? WHERE id = ?', [id, granted && '0', order.id])
+  await sql.run('UPDATE keys SET expires_at = ? WHERE voucher = ? AND expires_at IS NOT NULL', [end, order.id])
   await sql.run('UPDATE keys SET voucher = ? WHERE voucher = ?', [id, order.id])
   await move(sql, now, order, 'pour', [order.id, id], amount)
   await recall(sql, now, order.id)
 }
 
-/** Takes back from its balance what a revoked order gave, as far as that is left. Again, it changes nothing. */
+/** Takes back from its balance what a revoked order gave, as far as that is left, and its key. Only once. */
 export async function recall(sql: Sql, now: number, voucher: string): Promise<void> {
   const [order] = await sql.all<OrderRow & { balance: string }>(
     `UPDATE vouchers SET recalled = '0'
@@ -96,6 +102,8 @@ export async function recall(sql: Sql, now: number, voucher: string): Promise<vo
   await save(sql, order.balance, plus(credits, -amount), plus(total, -amount), end)
   const kept = order.granted === null ? null : amount
   await sql.run('UPDATE vouchers SET recalled = ?, credits = ? WHERE id = ?', [amount, kept, order.id])
+  const revoke = 'UPDATE keys SET revoked_at = ? WHERE voucher = ? AND id = ? AND revoked_at IS NULL'
+  await sql.run(revoke, [now, order.balance, orderKeyId(order.id)])
   await move(sql, now, order, 'recall', [order.balance, order.id], amount)
 }
 
