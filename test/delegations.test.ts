@@ -240,6 +240,16 @@ describe('limits and faults', () => {
     expect(await orders()).toBe(1)
   })
 
+  test('a subscription that is asked for again stays with the API key that lasts longer', async () => {
+    const { buyer, id, planId, orders, subscription } = await fleet.scene()
+    const expiresAt = new Date(Date.now() + fleet.offset + day / 2).toISOString()
+    const brief = buyer.at(0, (await fleet.ask(admin, 'POST', 'v1/keys', { account: buyer.address, expiresAt })).key)
+    for (const asker of [brief, buyer.at(0), brief]) await asker.subscribe(id, planId, { periodSecs: 86_400 })
+    expect(await orders()).toBe(1)
+    fleet.offset += day
+    await eventually(async () => expect(await subscription()).toMatchObject({ status: 'Active', periodsPaid: 2 }))
+  })
+
   test('nothing is ordered for a token that did not opt in, or for a call that an order would not pay for', async () => {
     const { id, token, call, orders } = await fleet.scene({ credits: '10', perRequest: { min: '4', max: '4' } })
     for (const key of [await token({}), await token({ delegationId: id, creditLimit: '3' })]) {

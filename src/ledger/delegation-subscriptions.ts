@@ -1,6 +1,7 @@
 import type { Address } from '../values/address.js'
-import type { Value } from './engines/engine.js'
+import type { Sql, Value } from './engines/engine.js'
 import type { Store } from './store.js'
+import { forever } from './uses.js'
 
 export interface Subscription {
   readonly id: string
@@ -53,7 +54,7 @@ export class Subscriptions {
     return this.#store.commits.write([account], async (sql) => {
       const text = `SELECT ${columns} FROM subscriptions WHERE account = ? AND plan = ? AND status = 'Active'`
       const [active] = await sql.all<Subscription>(text, [account, plan])
-      if (active) return active
+      if (active) return isSame(active, fresh) ? passToLongerKey(sql, active, madeBy) : active
       await sql.each(
         `INSERT INTO subscriptions (id, account, delegation, plan, terms, amount, period, paid, due_at, try_at, status,
            made_by, created_at) VALUES ?`,
@@ -105,4 +106,19 @@ export class Subscriptions {
   #where(rest: string, values: Value[]): Promise<Subscription[]> {
     return this.#store.read<Subscription>(`SELECT ${columns} FROM subscriptions WHERE ${rest}`, values)
   }
+}
+
+export function isSame(one: Subscription, other: Pick<Subscription, 'delegation' | 'period'>): boolean {
+  return one.delegation === other.delegation && one.period === other.period
+}
+
+/** A buyer who is told that it is active must not find it stopped by the end of a key that it has replaced. */
+async function passToLongerKey(sql: Sql, subscription: Subscription, key: string | null): Promise<Subscription> {
+  const passed = await sql.run(
+    `UPDATE subscriptions SET made_by = ? WHERE id = ? AND EXISTS (
+       SELECT 1 FROM api_keys AS maker WHERE maker.id = subscriptions.made_by AND (maker.revoked_at IS NOT NULL
+         OR maker.expires_at < coalesce((SELECT expires_at FROM api_keys WHERE id = ?), ${forever})))`,
+    [key, subscription.id, key],
+  )
+  return passed > 0 ? { ...subscription, madeBy: key } : subscription
 }

@@ -1,4 +1,4 @@
-import { type Subscription, Subscriptions } from '../../ledger/delegation-subscriptions.js'
+import { isSame, type Subscription, Subscriptions } from '../../ledger/delegation-subscriptions.js'
 import { type Delegation, Delegations } from '../../ledger/delegations.js'
 import { Mandate, priceFor } from '../../rails/delegation/rail.js'
 import { repeat } from '../../values/clock.js'
@@ -51,7 +51,7 @@ export async function subscribe(
     ...{ dueAt: now, tryAt: now + turn, status: 'Active', reason: null, createdAt: now },
   })
   const { id, paid } = subscription
-  if (subscription.delegation !== delegation.id || subscription.period !== period) {
+  if (!isSame(subscription, { delegation: delegation.id, period })) {
     throw new Problem(409, 'already_subscribed', `This account subscribes to the plan as ${id}. Cancel that first.`)
   }
   if (paid > 0) return subscription
