@@ -194,6 +194,17 @@ describe.each(engines)('jobs on %s', (engine) => {
     expect(await owed()).not.toContain(job.leave.charge)
   })
 
+  test.each([payer, holder])('a job found done is not owed when its 202 is given up later: %#', async (buyer) => {
+    const { jobs } = queue()
+    const job = await submit(jobs, 'found', (await buyer()).headers)
+    const delivery = await job.leave.report(accepted)
+    await job.reaches({ status: 'done' })
+    await delivery.end('lost')
+    await settle(jobs)
+    const { owed } = await audit(exchange.config, { offline: true })
+    expect(owed.map(({ id }) => id)).not.toContain(job.leave.charge)
+  })
+
   test('a node that stops hands its job on, and what its own run writes later is ignored', async () => {
     let finishLate = () => {}
     const { jobs, other, open, ran } = queue({

@@ -102,6 +102,11 @@ export class Holds {
     return this.#deliveries.close(ending.id, ending.outcome === 'lost') ?? this.#endWritten(ending)
   }
 
+  /** The buyer has had the answer by another way, so a charge that is tracked in memory cannot become owed. */
+  arrived(id: string): void {
+    void this.#deliveries.close(id, false)
+  }
+
   /** Tries again while the ledger is away. Given up, the hold becomes an orphan and its charge is listed as owed. */
   async #endWritten(ending: Ending): Promise<void> {
     const { leases, closing } = this.#store

@@ -34,7 +34,7 @@ export interface JobRow {
   finished_at: number | null
 }
 
-export type PaidJob = JobRow & { refunded: number; owed: number }
+export type PaidJob = JobRow & { refunded: number; owed: number; sending: number }
 
 export interface NewJob extends Pick<JobRow, 'id' | 'charge' | 'account' | 'credential' | 'data'> {
   /** Names the buyer's idempotency key together with the request that it was used for. */
@@ -82,7 +82,8 @@ export class JobBook {
   /** Nothing for a job that has not been paid for. */
   async get(id: string): Promise<PaidJob | undefined> {
     const text = `SELECT *, CASE WHEN ${refunded} THEN 1 ELSE 0 END AS refunded,
-        (SELECT count(*) FROM owed WHERE owed.id = jobs.charge) AS owed
+        (SELECT count(*) FROM owed WHERE owed.id = jobs.charge) AS owed,
+        (SELECT count(*) FROM holds WHERE holds.id = jobs.charge AND holds.state = 'captured') AS sending
       FROM jobs WHERE id = ? AND queue = ? AND ${charged}`
     return (await this.#store.read<PaidJob>(text, [id, this.#queue]))[0]
   }
@@ -93,9 +94,12 @@ export class JobBook {
    */
   async collect(job: PaidJob): Promise<PaidJob | undefined> {
     const { id, state, charge } = job
-    if (state !== 'done' || !charge || !job.owed || job.refunded) return job
-    const text = `DELETE FROM owed WHERE id IN (SELECT charge FROM jobs WHERE id = ? AND NOT ${refunded})`
-    await this.#store.commits.write([charge], (sql) => sql.run(text, [id]))
+    if (state !== 'done' || !charge || !(job.owed || job.sending) || job.refunded) return job
+    await this.#store.commits.write([charge], async (sql) => {
+      // Left there, the hold of a node that died would be listed as owed later.
+      await sql.run("DELETE FROM holds WHERE id = ? AND state = 'captured'", [charge])
+      await sql.run(`DELETE FROM owed WHERE id IN (SELECT charge FROM jobs WHERE id = ? AND NOT ${refunded})`, [id])
+    })
     return this.get(id)
   }
 

@@ -53,7 +53,9 @@ export function openJobs<Data>({ exchange, repay, purchase }: Shop, options: Job
       const kept = isJobId(id) ? await book.get(id) : undefined
       if (!kept || (kept.finished_at !== null && exchange.now() >= kept.finished_at + keep)) return undefined
       const isBuyer = same(secret, secretOf(id)) || same(account, kept.account) || same(credential, kept.credential)
-      const row = isBuyer ? await book.collect(kept) : undefined
+      if (!isBuyer) return undefined
+      if (kept.state === 'done' && kept.charge) exchange.ledger.holds.arrived(kept.charge)
+      const row = await book.collect(kept)
       return row && jobOf(row, folder)
     },
 
