@@ -66,7 +66,7 @@ abstract contract ShareHoldings is SharePricing, ReentrancyGuardTransient {
 
     /// Goes through at most `steps` places of the queue in order, as far as notice and cash allow, at one price.
     /// Anyone may call it, so no manager can keep a holder waiting. It sends nothing to holders, so none can block it.
-    /// The holder does not choose the moment, so the price leaves reserved payments in: else a delegate could reserve,
+    /// Anyone may also choose the moment, so the price leaves reserved payments in: else a delegate could reserve,
     /// have the queue paid cheaply and let the reservation lapse. A request instead outwaits those made before it.
     function fulfill(uint256 steps) external nonReentrant returns (uint256 paid, uint256 passed) {
         if (queuedShares == 0) return (0, 0);
