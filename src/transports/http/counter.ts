@@ -7,10 +7,12 @@ import { isFree, type Listing } from '../../exchange/listings.js'
 import { asksPayment, withChallenges } from '../../exchange/offering.js'
 import type { Receipt } from '../../ledger/hold.js'
 import { messageOf, Problem } from '../../values/problem.js'
+import { redirectStatusHeader } from '../../values/redirect.js'
 import { ClientAddresses } from './client-address.js'
 import { Cors } from './cors.js'
 import { hasCredential, readIdempotencyKey, readProofs } from './credentials.js'
 import { isNavigation } from './navigation.js'
+import { headFor } from './readable-redirect.js'
 import { receiptHeaderNames, waiverHeaders, withReceipt } from './receipt-headers.js'
 import { type Page, Reply } from './reply.js'
 import { RequestBody } from './request-body.js'
@@ -67,6 +69,8 @@ export class Counter {
     const exposed = [
       ...new Set(rails.all.flatMap((rail) => rail.responseHeaders)),
       ...receiptHeaderNames,
+      redirectStatusHeader,
+      'location',
       'retry-after',
       'www-authenticate',
     ]
@@ -110,11 +114,9 @@ export class Counter {
       const delivery = await charge(this.#exchange, listing, call, work(call))
       const { answer, receipt } = delivery
       try {
-        reply.head(
-          answer.status,
-          this.cors.allow(visit.request.headers, await this.headersOf(delivery, call.url)),
-          !receipt && !Buffer.isBuffer(answer.body),
-        )
+        const asked = visit.request.headers
+        const [status, headers] = headFor(asked, answer.status, await this.headersOf(delivery, call.url))
+        reply.head(status, this.cors.allow(asked, headers), !receipt && !Buffer.isBuffer(answer.body))
       } catch (error) {
         visit.response.destroy()
         throw error

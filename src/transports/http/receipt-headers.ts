@@ -16,11 +16,16 @@ export const receiptHeaderNames = [
 /** Shared caches obey these before `Cache-Control`, and would then give a paid answer to anyone. */
 const cacheHeader = /cache-control$|^(expires|surrogate-control|edge-control|x-accel-expires)$/
 
-/** A paid answer's headers: what it cost, what is left, and that no cache may keep it. */
-export function withReceipt(answer: HeaderValues, receipt: Receipt): HeaderValues {
+export function uncached(answer: HeaderValues): HeaderValues {
   const headers: HeaderValues = {}
   for (const name in answer) if (!cacheHeader.test(name)) headers[name] = answer[name] as string
   headers['cache-control'] = uncacheable
+  return headers
+}
+
+/** A paid answer's headers: what it cost, what is left, and that no cache may keep it. */
+export function withReceipt(answer: HeaderValues, receipt: Receipt): HeaderValues {
+  const headers = uncached(answer)
   headers['scrip-receipt'] = receipt.id
   const { credits } = receipt
   if (credits) {
