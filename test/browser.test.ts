@@ -11,6 +11,7 @@ const script = `
 import { ExactEvmScheme } from '@x402/evm'
 import { decodePaymentResponseHeader, wrapFetchWithPaymentFromConfig } from '@x402/fetch'
 import { privateKeyToAccount } from 'viem/accounts'
+import { createBuyer, openVoucher, receiptOf } from './src/client/index.js'
 
 const { gateway, key } = Object.fromEntries(new URLSearchParams(location.hash.slice(1)))
 const client = new ExactEvmScheme(privateKeyToAccount(key))
@@ -29,6 +30,24 @@ async function shop() {
     replayed: again.headers.get('idempotent-replayed'),
     refusal: (await refused.json()).code,
   }
+}
+
+/** Scrip's own client, at routes that answer with a redirect. */
+self.redirected = async () => {
+  const buyer = createBuyer({ key })
+  const seen = (call) => call.then(
+    async (response) => [response.status, await response.text(), receiptOf(response)?.id !== undefined],
+    (error) => error.code,
+  )
+  const paid = [await seen(buyer.fetch(gateway + '/paid/a')), await seen(buyer.fetch(gateway + '/paid/a', { method: 'POST' }))]
+  const bought = await buyer.accept(gateway, 'ten')
+  const voucher = openVoucher(gateway, bought.key)
+  const got = await seen(voucher.fetch(gateway + '/paid/a'))
+  const post = { method: 'POST', headers: { 'idempotency-key': crypto.randomUUID() } }
+  const hidden = await seen(voucher.fetch(gateway + '/paid/a', post))
+  post.headers['scrip-redirect'] = 'readable'
+  const resumed = await seen(voucher.fetch(gateway + '/paid/a', post))
+  return { answers: [...paid, got, resumed], hidden, credits: Number((await voucher.read()).credits) }
 }
 
 const output = document.createElement('output')
@@ -52,11 +71,11 @@ test('in Chromium, a page on an allowed origin pays and reads its receipts, and 
   const chain = await startTestChain()
   onTestFinished(() => chain.stop())
   const stdin = { contents: script, resolveDir: checkout }
-  const [bundle] = (await build({ stdin, bundle: true, format: 'esm', write: false })).outputFiles
+  const [bundle] = (await build({ stdin, bundle: true, format: 'esm', write: false, external: ['node:*'] })).outputFiles
   const [allowed, other] = [await startSite(bundle.text), await startSite(bundle.text)]
   const [listed, open] = [await startExchange(chain, { config: { cors: [allowed] } }), await startExchange(chain)]
   onTestFinished(() => listed.stop().then(open.stop))
-  const { key, address } = await chain.wallet(22_000n)
+  const { key, address } = await chain.wallet(34_000n)
 
   async function visit(site: string, gateway: string) {
     const page = await browser.newPage()
@@ -76,4 +95,17 @@ test('in Chromium, a page on an allowed origin pays and reads its receipts, and 
     })
     expect([await chain.balanceOf(exchange.payTo), exchange.upstream.seen.length]).toEqual([11_000n, 2])
   }
+
+  // The browser hides each of these redirects, and each is charged once and followed.
+  const files = await startUpstream()
+  onTestFinished(() => files.stop())
+  files.handler = (_request, response) => response.setHeader('access-control-allow-origin', '*').end('goods')
+  open.upstream.handler = (_request, response) => response.writeHead(302, { location: files.url }).end()
+  expect(await browser.contexts().at(-1)?.pages()[0]?.evaluate('redirected()')).toEqual({
+    answers: Array(4).fill([200, 'goods', true]),
+    hidden: 'outcome_unknown',
+    credits: 8,
+  })
+  expect([await chain.balanceOf(open.payTo), open.upstream.seen.length]).toEqual([23_000n, 6])
+  expect(files.seen.map(({ method }) => method)).toEqual(Array(4).fill('GET'))
 })

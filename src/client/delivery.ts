@@ -1,19 +1,21 @@
 import { messageOf, Problem } from '../values/problem.js'
-import { discard } from './body.js'
+import { readableRedirect } from '../values/redirect.js'
+import { discard, isHidden, restoreRedirect } from './body.js'
 import { type Call, idempotencyHeader, nameOf } from './call.js'
 import type { Line } from './line.js'
 import { printable } from './printable.js'
 import { receiptOf } from './receipt.js'
 import { type Answer, describeRefusal, readAnswer } from './refusal.js'
+import { bearsPayment } from './wires/http.js'
 
 /** The request header that pays for a call, or proves who makes it. */
 export type Credential = readonly [header: string, value: string]
 
 /**
  * Why a call may have been charged with no answer to show for it: the answer was `lost` on the way, a `proxy` gave
- * up on the seller, or the seller says that the charge is `pending`.
+ * up on the seller, the seller says that the charge is `pending`, or it is a redirect that a browser keeps `hidden`.
  */
-export type Doubt = 'lost' | 'proxy' | 'pending'
+export type Doubt = 'lost' | 'proxy' | 'pending' | 'hidden'
 
 type Attempt =
   | Answer
@@ -34,6 +36,8 @@ const firstPause = 250
 const longestPause = 8000
 const longestRetryAfter = 60_000
 
+const hiddenRedirect = 'a redirect that the browser hides (a Scrip gateway shows it for Scrip-Redirect: readable)'
+
 /** Node's codes for a request that failed before any of it left. */
 const unsent = /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|UND_ERR_(CONNECT_TIMEOUT|INVALID_ARG|NOT_SUPPORTED))$|CERT/
 
@@ -48,8 +52,9 @@ export async function deliver(line: Line, call: Call, credential?: Credential, e
   let doubt = earlier
   for (let retry = 0; ; retry++) {
     if (signal?.aborted) return { error: signal.reason, doubt }
-    const attempt = await send(line, call, headers, credential)
-    if (credential) doubt = doubtAfter(attempt, doubt)
+    let attempt = await send(line, call, headers, credential)
+    if (credential && isHidden(attempt.response)) attempt = (await reveal(line, call, headers, credential)) ?? attempt
+    if (credential) doubt = doubtAfter(call, attempt, doubt)
     const retries = line.retries ?? (doubt === 'lost' || doubt === 'pending' ? retriesInDoubt : defaultRetries)
     const wait = Math.max(retryAfter(attempt.response), Math.min(firstPause * 2 ** retry, longestPause))
     const allowed = (credential || call.repeatable) && retry < retries && wait <= longestRetryAfter
@@ -66,7 +71,7 @@ export function answerOf(call: Call, delivery: Delivery): Response {
   discard(response)
   call.init.signal?.throwIfAborted()
   const cause = response ? problem : delivery.error
-  const last = response ? describeRefusal(delivery) : faultOf(cause)
+  const last = isHidden(response) ? hiddenRedirect : response ? describeRefusal(delivery) : faultOf(cause)
   if (!doubt) {
     const detail = `${nameOf(call)} got no answer: ${last}. Check the address, and that the server is up.`
     throw Object.assign(new Problem(502, 'unreachable', detail), { cause })
@@ -90,24 +95,46 @@ async function send(
 ): Promise<Attempt> {
   try {
     const response = await fetch(url.href, { ...init, method, headers, body: body ?? null, redirect: 'manual' })
-    return await readAnswer(response, credential)
+    return await readAnswer(restoreRedirect(response), credential)
   } catch (error) {
     return { error }
   }
 }
 
-function doubtAfter(attempt: Attempt, earlier: Doubt | undefined): Doubt | undefined {
+/**
+ * Asks for a hidden redirect again, in readable form and under the same charge. The header is not sent at first,
+ * since another seller's CORS rules may refuse it.
+ */
+async function reveal(line: Line, call: Call, sent: Headers, credential: Credential): Promise<Attempt | undefined> {
+  // A key may have gone to a free route, which keeps no answer and would do the work again.
+  if (sent.has(readableRedirect[0]) || !(call.repeatable || bearsPayment(sent))) return undefined
+  const headers = new Headers(sent)
+  headers.set(...readableRedirect)
+  const init = { ...call.init, cache: 'no-store' } as const
+  const attempt = await send(line, { ...call, init }, headers, credential)
+  if (attempt.response && attempt.response.status < 400) return attempt
+  discard(attempt.response)
+  return undefined
+}
+
+function doubtAfter(call: Call, attempt: Attempt, earlier: Doubt | undefined): Doubt | undefined {
   const { response, problem, reason } = attempt
   if (!response) return earlier ?? (neverSent(attempt.error) ? undefined : 'lost')
+  if (isHidden(response)) return 'hidden'
   if (response.status < 400 || receiptOf(response) || response.headers.has('scrip-released')) return undefined
   if (isPending(reason) || reason === 'attempt_in_progress') return 'pending'
   // A seller that passes the credential on to its service again has not charged it before.
   if (reason === 'upstream_unreachable' || reason === 'upstream_timeout') return undefined
-  if (!problem && [502, 504].includes(response.status)) return earlier ?? 'proxy'
-  if (isPassing(attempt) || (problem && response.status >= 500)) return earlier
+  if (!problem && mayBeProxy(call, response.status)) return earlier ?? 'proxy'
+  if (isPassing(attempt) || response.status >= 500) return earlier
   // The lost attempt may be what used the payment up, or may have been charged before the key or payment ended.
   if (problem ? /_(used|expired|revoked)$/.test(problem.code) : response.status === 402) return earlier
   return undefined
+}
+
+/** 500, 501 and 503 are how any seller's own code fails. Scrip's own routes fail only with a problem document. */
+function mayBeProxy({ url }: Call, status: number): boolean {
+  return status >= 500 && (url.pathname.startsWith('/scrip/v1/') || ![500, 501, 503].includes(status))
 }
 
 function neverSent(error: unknown): boolean {

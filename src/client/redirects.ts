@@ -1,7 +1,8 @@
 import { Problem } from '../values/problem.js'
-import { discard, rebuild } from './body.js'
+import { readableRedirect, redirectStatuses } from '../values/redirect.js'
+import { discard, isHidden, rebuild } from './body.js'
 import { type Call, idempotencyHeader, nameOf, toCall } from './call.js'
-import { answerOf, deliver } from './delivery.js'
+import { answerOf, deliver, faultOf } from './delivery.js'
 import type { Line } from './line.js'
 import { receiptHeaders, receiptOf } from './receipt.js'
 import { bearsPayment, paymentHeaders } from './wires/http.js'
@@ -11,6 +12,7 @@ const bodyHeaders = ['content-type', 'content-length', 'content-encoding', 'cont
 const originHeaders = [
   ...['authorization', 'proxy-authorization', 'cookie', 'host', 'scrip-proof', idempotencyHeader],
   ...paymentHeaders,
+  readableRedirect[0],
 ]
 
 /**
@@ -21,25 +23,29 @@ export async function follow(line: Line, first: Call, attempt: (call: Call) => P
   let call = first
   let away = false
   let charged: Response | undefined
-  for (let hops = 0; hops <= maxRedirects; hops++) {
-    const response: Response = away ? answerOf(call, await deliver(line, call)) : await attempt(call)
-    const location = [301, 302, 303, 307, 308].includes(response.status) ? response.headers.get('location') : null
-    const hidden = response.type === 'opaqueredirect'
-    if ((location === null && !hidden) || first.init.redirect === 'manual') {
-      return hops === 0 ? response : arrival(response, charged)
-    }
-    discard(response)
-    if (first.init.redirect === 'error') throw refused(call, 'and the request forbids redirects')
-    if (location === null) return followBlind(line, call, response)
+  try {
+    for (let hops = 0; hops <= maxRedirects; hops++) {
+      const response: Response = away ? answerOf(call, await deliver(line, call)) : await attempt(call)
+      const location = redirectStatuses.includes(response.status) ? response.headers.get('location') : null
+      if ((location === null && !isHidden(response)) || first.init.redirect === 'manual') {
+        return hops === 0 ? response : arrival(response, charged)
+      }
+      discard(response)
+      if (receiptOf(response)) charged = response
+      if (first.init.redirect === 'error') throw refused(call, 'and the request forbids redirects')
+      if (location === null) return await followBlind(line, call, response, charged)
 
-    const url = URL.canParse(location, call.url.href) ? new URL(location, call.url) : undefined
-    if (url?.protocol !== 'http:' && url?.protocol !== 'https:')
-      throw refused(call, 'to something that is no web address')
-    away ||= url.origin !== first.url.origin
-    if (receiptOf(response)) charged = response
-    call = nextHop(call, response.status, url, away ? originHeaders : charged ? [idempotencyHeader] : [])
+      const url = URL.canParse(location, call.url.href) ? new URL(location, call.url) : undefined
+      if (url?.protocol !== 'http:' && url?.protocol !== 'https:')
+        throw refused(call, 'to something that is no web address')
+      away ||= url.origin !== first.url.origin
+      call = nextHop(call, response.status, url, away ? originHeaders : charged ? [idempotencyHeader] : [])
+    }
+    throw refused(first, `more than ${maxRedirects} times`)
+  } catch (error) {
+    const hidesCharge = error instanceof Problem ? error.code === 'unreachable' || error.code === 'bad_redirect' : true
+    throw charged && hidesCharge && !first.init.signal?.aborted ? strandedAfter(first, charged, error) : error
   }
-  throw refused(first, `more than ${maxRedirects} times`)
 }
 
 function nextHop({ method, headers: before, body, init }: Call, status: number, url: URL, dropped: string[]): Call {
@@ -58,11 +64,32 @@ function arrival(response: Response, charged: Response | undefined): Response {
   return rebuild(response, { headers, redirected: true })
 }
 
-/** A browser hides where a redirect leads, so only a request that is safe to repeat is followed, with no credential. */
-async function followBlind({ fetch }: Line, { url, method, headers, init }: Call, hidden: Response): Promise<Response> {
-  return ['GET', 'HEAD'].includes(method) && !bearsPayment(headers)
-    ? fetch(url.href, { ...init, method, headers })
-    : hidden
+/**
+ * A browser hides where a redirect leads, and follows it only by asking again. So that is done only for a request that
+ * is safe to repeat and cannot be charged. The buyer's own credentials never get here: `deliver` sees to those.
+ */
+async function followBlind({ fetch }: Line, call: Call, hidden: Response, charged?: Response): Promise<Response> {
+  const { url, method, headers, init } = call
+  const mayCharge = bearsPayment(headers) || headers.get('authorization')?.includes('scrip_')
+  if (!['GET', 'HEAD'].includes(method) || mayCharge) {
+    if (charged) throw refused(call, 'to a place that the browser hides')
+    return hidden
+  }
+  const response = await fetch(url.href, { ...init, method, headers })
+  return charged ? arrival(response, charged) : response
+}
+
+/** What was paid for is the location, so the caller gets that. It stays out of the message, as it may hold a secret. */
+function strandedAfter(call: Call, charged: Response, cause: unknown): Problem {
+  const detail =
+    `${nameOf(call)} was charged, and its answer is a redirect that could not be followed. ` +
+    `Do not pay again: open its location yourself. ${faultOf(cause)}`
+  const location = charged.headers.get('location') ?? ''
+  const extra = {
+    location: URL.canParse(location, charged.url) ? new URL(location, charged.url).href : location,
+    receipt: receiptOf(charged)?.id,
+  }
+  return Object.assign(new Problem(502, 'bad_redirect', detail, extra), { cause })
 }
 
 function refused(call: Call, how: string): Problem {

@@ -130,7 +130,7 @@ export class Wallet {
 
   #record(call: Call, { authorization, credential, scope }: Payment, delivery: Delivery): void {
     const { response, doubt } = delivery
-    if (response && (response.status < 400 || receiptOf(response))) {
+    if (response && !doubt && (response.status < 400 || receiptOf(response))) {
       this.#bought.set(authorization, call.idempotencyKey)
       this.budget.redeemed(authorization)
       // Nobody can repeat a call whose key they never saw.

@@ -3,6 +3,7 @@ import { pipeline } from 'node:stream/promises'
 import { readUrl } from '../../client/call.js'
 import { faultOf } from '../../client/delivery.js'
 import { openVoucher, type Receipt, receiptOf } from '../../client/index.js'
+import { printable } from '../../client/printable.js'
 import { describeRefusal, readAnswer } from '../../client/refusal.js'
 import { InputError, Problem } from '../../values/problem.js'
 import { print } from '../output.js'
@@ -89,6 +90,10 @@ export function inFlags(error: unknown): never {
     over_cap: 'Raise the cap with --max.',
     over_delay: 'Raise it with --max-withdraw-delay.',
     over_budget: 'Raise it with --budget.',
+  }
+  if (error instanceof Problem && error.code === 'bad_redirect' && error.extra.location) {
+    const message = `${error.message} The location is ${printable(String(error.extra.location))}`
+    throw new Problem(error.status, error.code, message)
   }
   const remedy = error instanceof Problem && remedies[error.code]
   if (!remedy) throw error
