@@ -135,6 +135,22 @@ describe('retries', () => {
     expect([authorizationsIn(seller.seen), buyer.spent]).toEqual([1, 1000n])
   })
 
+  test.each([
+    [520, '/'],
+    [524, '/'],
+    [500, '/scrip/v1/offers/ten/accept'],
+    [503, '/scrip/v1/offers/ten/accept'],
+  ])("a proxy's %i at %s leaves the outcome unknown", async (code, path) => {
+    const seller = await startSeller([status(code)])
+    const call = createBuyer({ key, retries: 0 }).fetch(seller.url + path)
+    await expect(call).rejects.toMatchObject({ code: 'outcome_unknown' })
+  })
+
+  test('a bare 500 does not end the doubt that a lost answer left', async () => {
+    const seller = await startSeller([drop, status(500)])
+    await expect(createBuyer({ key }).fetch(seller.url)).rejects.toMatchObject({ code: 'outcome_unknown' })
+  })
+
   test('a call whose payment has since bought another call is resumed with a new one', async () => {
     const seller = await startSeller([drop, ok])
     const buyer = createBuyer({ key, retries: 0 })
@@ -260,6 +276,17 @@ describe('origins', () => {
     expect(authorizationsIn([...first.seen, ...second.seen])).toBe(2)
   })
 
+  test('a charged redirect that cannot be followed is reported as charged, with its location', async () => {
+    const broken = await startSite((_, response) => drop(response))
+    const location = `${broken.url}/file`
+    const seller = await startSeller([status(302, { location, 'scrip-receipt': 'r1' })])
+    await expect(createBuyer({ key, retries: 0 }).fetch(seller.url)).rejects.toMatchObject({
+      code: 'bad_redirect',
+      message: expect.stringContaining('was charged'),
+      extra: { location, receipt: 'r1' },
+    })
+  })
+
   test('a redirect loop ends', async () => {
     const site = await startSite((_, response) => status(302, { location: '/' })(response))
     await expect(createBuyer().fetch(site.url)).rejects.toMatchObject({ code: 'bad_redirect' })
@@ -279,6 +306,20 @@ describe('input', () => {
   ])('a wrong option is named with its remedy (%#)', (options, message) => {
     expect(() => createBuyer(options as BuyerOptions)).toThrow(InputError)
     expect(() => createBuyer(options as BuyerOptions)).toThrow(message)
+  })
+
+  test("a voucher's holder may be any account, and keeps the type that callers compile against", async () => {
+    const { address } = privateKeyToAccount(key)
+    const solana = 'EPjFWdd5AufqSSqeM2qN1xzybapC8G4wEGGkZwyTDt1v'
+    const blank = { credits: null, granted: null, services: null, expiresAt: null, revokedAt: null }
+    async function read(holder: string): Promise<`0x${string}`> {
+      const voucher = { ...blank, id: 'vch_1', offer: 'ten', holder, createdAt: '2026-01-01T00:00:00Z' }
+      const site = await startSite((_, response) => response.end(JSON.stringify(voucher)))
+      return (await openVoucher(site.url, 'scrip_abc').read()).holder
+    }
+    const holders = await Promise.all([address.toLowerCase(), solana, 'card:chk_1'].map(read))
+    expect(holders).toEqual([address, solana, 'card:chk_1'])
+    await expect(read('card:\u001b[2J')).rejects.toThrow('a wrong holder')
   })
 
   test("a wallet's key is never sent as a voucher's", () => {

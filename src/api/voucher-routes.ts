@@ -1,5 +1,8 @@
 import { z } from 'zod'
 import { Holdings } from '../exchange/holdings.js'
+import { hashKey } from '../exchange/keys.js'
+import type { Key } from '../ledger/vouchers.js'
+import type { HolderProof } from '../rights/proof.js'
 import type { Visit } from '../transports/http/counter.js'
 import { parseJson } from '../values/json.js'
 import { InputError, Problem } from '../values/problem.js'
@@ -32,8 +35,10 @@ export function voucherRoutes(api: Api, { exchange, counter }: ApiParts): void {
   })
 
   api.get('/v1/vouchers/:id/keys', async (context) => {
-    const holdings = await holdingsOf(context.env)
-    return context.json({ keys: (await holdings.keys(context.req.param('id'))).map(keyView) })
+    const call = counter.call(context.env, ownBodyLimit)
+    const keys = await (await Holdings.of(exchange, call)).keys(context.req.param('id'))
+    const proof = call.proofs.find((found): found is HolderProof => found.kind === 'holder')
+    return context.json({ keys: listed(keys, proof && 'key' in proof ? hashKey(proof.key) : undefined) })
   })
 
   api.post('/v1/vouchers/:id/keys', async (context) => {
@@ -47,6 +52,16 @@ export function voucherRoutes(api: Api, { exchange, counter }: ApiParts): void {
     const holdings = await holdingsOf(context.env)
     return context.json(keyView(await holdings.revokeKey(context.req.param('id'), context.req.param('keyId'))))
   })
+}
+
+/** Marks the keys that the caller cannot revoke and go on: its own, whose hash is `asking`, and those above it. */
+function listed(keys: readonly Key[], asking: string | undefined) {
+  const byId = new Map(keys.map((key) => [key.id, key]))
+  const marks = new Map<string, 'self' | 'ancestor'>()
+  for (let key = keys.find(({ hash }) => hash === asking); key; key = byId.get(key.parent ?? '')) {
+    marks.set(key.id, marks.size === 0 ? 'self' : 'ancestor')
+  }
+  return keys.map((key) => ({ ...keyView(key), caller: marks.get(key.id) }))
 }
 
 function readKeyTerms(body: Buffer) {

@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { bytes32, evmNetwork } from '../rights/terms.js'
-import { addressPattern, toAddress } from '../values/address.js'
+import { type Address, addressPattern, isAddress, toAddress } from '../values/address.js'
 import type { Network } from '../values/network.js'
 
 export const units = z
@@ -9,6 +9,15 @@ export const units = z
   .transform(BigInt)
 
 export const address = z.string().regex(addressPattern).transform(toAddress)
+
+/**
+ * An account on any rail: an EVM address, which is checksummed, a Solana one, or `card:ID`. It has the type `Address`
+ * because callers' code is compiled against that.
+ */
+const account = z
+  .string()
+  .regex(/^[!-~]{1,256}$/)
+  .transform((text) => (isAddress(text) ? toAddress(text) : (text as Address)))
 
 export const time = z.iso.datetime({ offset: true }).transform((text) => new Date(text))
 
@@ -20,9 +29,9 @@ const key = z.string().regex(voucherKeyPattern)
 // A seller's word on a token's symbol and decimals is not read: the buyer knows the tokens that it pays in.
 const price = z.object({
   network: z.string().transform((text) => text as Network),
-  asset: address,
+  asset: account,
   amount: units,
-  payTo: address,
+  payTo: account,
 })
 
 const onChainOffer = z.object({
@@ -52,7 +61,7 @@ const offer = z.object({
 export const voucher = z.object({
   id: z.string(),
   offer: z.string(),
-  holder: address,
+  holder: account,
   credits: units.nullable(),
   granted: units.nullable(),
   services: z.array(z.string()).nullable(),
@@ -71,10 +80,12 @@ export const keyRecord = z.object({
   revokedAt: time.nullable(),
 })
 
+const listedKey = keyRecord.extend({ caller: z.enum(['self', 'ancestor']).optional() })
+
 export const catalogue = z.object({ offers: z.array(offer) })
 export const purchase = z.object({ voucher, key: key.nullable() })
 export const voucherPage = z.object({ vouchers: z.array(voucher), next: z.string().nullable() })
-export const keyList = z.object({ keys: z.array(keyRecord) })
+export const keyList = z.object({ keys: z.array(listedKey) })
 export const newKey = keyRecord.extend({ key })
 
 // Each part goes into a text that the wallet signs, so none may hold a line of its own.
@@ -90,8 +101,14 @@ export type Offer = z.output<typeof offer>
 /** How to accept an offer in its registry. `token` is the zero address for the native coin. */
 export type OnChainOffer = z.output<typeof onChainOffer>
 
-/** `credits` is what is left, or null on a voucher limited by time alone. */
+/**
+ * `credits` is what is left, or null on a voucher limited by time alone. A voucher that is read by its key may have a
+ * `holder` that is no EVM address, whatever its type says: `card:ID`, or a Solana address.
+ */
 export type Voucher = z.output<typeof voucher>
 
-/** What an exchange knows of one of a voucher's keys. */
-export type KeyRecord = z.output<typeof keyRecord>
+/**
+ * What an exchange knows of one of a voucher's keys. In a list that a key asked for, `caller` marks that key and
+ * those above it. Revoking any of them ends it.
+ */
+export type KeyRecord = z.output<typeof listedKey>

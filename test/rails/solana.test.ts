@@ -1,10 +1,12 @@
 import { wrapFetchWithPaymentFromConfig } from '@x402/fetch'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { wrapFetchWithPayment } from 'x402-fetch'
+import { createBuyer, openVoucher } from '../../src/client/index.js'
 import { refund } from '../../src/operations/refund.js'
 import { gatewayMarket, type Purse } from '../promises/gateway-market.js'
 import { keepsThePromises } from '../promises/suite.js'
 import { startTestChain, type TestChain } from '../support/chain.js'
+import { scrip } from '../support/cli.js'
 import { startExchange, type TestExchange } from '../support/exchange.js'
 import { officialSolana, officialSolanaPayer } from '../support/solana.js'
 import { devnet } from '../support/solana-node.js'
@@ -82,6 +84,11 @@ describe('a seller on an EVM network and Solana', () => {
     expect((await fetch(`${exchange.url}/paid/x`, { headers })).status).toBe(200)
     const read = await fetch(`${exchange.url}/scrip/v1/vouchers/${voucher.id}`, { headers })
     expect(await read.json()).toMatchObject({ holder: signer.address, credits: '9' })
+    expect((await openVoucher(exchange.url, key).read()).holder).toBe(signer.address)
+    const offers = await createBuyer().offers(exchange.url)
+    expect(offers.find(({ id }) => id === 'ten')?.prices.map(({ payTo }) => payTo)).toContain(seller.payTo)
+    const listed = await scrip(['buy', exchange.url]).ended
+    expect(listed.stdout).toContain(devnet)
   })
 
   test('takes version 1 from x402-fetch on solana-devnet', async () => {

@@ -18,6 +18,8 @@ export const key = z.object({
   ...dates,
 }) satisfies z.ZodType<ReturnType<typeof keyView>>
 
+export const listedKey = key.extend({ caller: z.enum(['self', 'ancestor']).optional() })
+
 export const purchase = z.object({ voucher, key: z.string().nullable() })
 
 export const offer = z.looseObject({

@@ -47,7 +47,7 @@ export const unrouted: readonly RouteSpec[] = [
     "Find a voucher's token on chain",
     z.object({ network: text, registry: text, tokenId: text, minted: z.boolean() }),
   ),
-  spec('GET /v1/vouchers/:id/keys', 'own', "List a voucher's keys", z.object({ keys: z.array(answers.key) })),
+  spec('GET /v1/vouchers/:id/keys', 'own', "List a voucher's keys", z.object({ keys: z.array(answers.listedKey) })),
   spec('POST /v1/vouchers/:id/keys', 'own', 'Make a key', answers.key.extend({ key: text }), {
     body: keyTerms,
     status: 201,

@@ -117,7 +117,7 @@ function describePrices({ prices, trial, onChain }: Offer): string {
   const assets = payableAssets()
   const amounts = prices.map((price) => {
     const asset = assetOf(price, assets)
-    const token = BigInt(price.asset) === 0n ? 'the native coin' : price.asset
+    const token = /^0x0+$/.test(price.asset) ? 'the native coin' : price.asset
     return `${asset ? formatMoney(price.amount, asset) : `${price.amount} units of ${token}`} on ${price.network}`
   })
   return `${amounts.join(' or ') || 'free'}${trial ? ', once' : ''}${onChain?.only ? ', on chain only' : ''}`
