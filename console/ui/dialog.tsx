@@ -21,13 +21,20 @@ export function Dialog({ title, busy, wide, onClose, children }: Props) {
     element?.querySelector<HTMLElement>('input, select, textarea')?.focus()
     return () => element?.close()
   }, [])
+  function closed(element: HTMLDialogElement) {
+    if (!element.isConnected) return
+    // A browser that does not know `closedby` lets a second Escape through, whatever `cancel` says.
+    if (busy) element.showModal()
+    else onClose()
+  }
   return (
     <dialog
       ref={dialog}
       class={wide ? 'wide' : undefined}
       aria-labelledby={id}
+      closedby={busy ? 'none' : 'closerequest'}
       onCancel={(event) => busy && event.preventDefault()}
-      onClose={(event) => event.currentTarget.isConnected && onClose()}
+      onClose={(event) => closed(event.currentTarget)}
     >
       <div class="heading">
         <h2 id={id}>{title}</h2>
