@@ -116,7 +116,17 @@ describe.runIf(browser)('in Chromium, a seller', () => {
     await page.route('**/grants', (route) => route.fetch().then(() => route.abort()), { times: 1 })
     await page.keyboard.press('Enter')
     await dialog().getByText('this may have been done').waitFor()
+    for (const name of ['Credits', 'Note']) expect(await dialog().getByLabel(name).isDisabled()).toBe(true)
     await check('grant')
+    // Neither a refusal of the retry nor an answer that breaks off says what became of the first try.
+    const refusal = { status: 429, json: { code: 'rate_limited', detail: 'Wait a little.' } }
+    await page.route('**/grants', (route) => route.fulfill(refusal), { times: 1 })
+    await page.keyboard.press('Enter')
+    await dialog().getByText('Wait a little.').waitFor()
+    await page.route('**/grants', (route) => route.fetch().then(() => route.fulfill({ body: '{"id' })), { times: 1 })
+    await Promise.all([page.waitForResponse('**/grants'), page.keyboard.press('Enter')])
+    await expect.poll(() => dialog().locator('.spinner').count()).toBe(0)
+    expect(await dialog().getByLabel('Note').isDisabled()).toBe(true)
     await confirm('Grant', 'Granted 5 credits.')
     await expect.poll(() => fact('Credits left').innerText()).toBe('13')
     expect((await call(bought.key)).headers.get('scrip-credits-remaining')).toBe('12')

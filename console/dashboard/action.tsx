@@ -1,12 +1,12 @@
 import type { ComponentChildren } from 'preact'
-import { useMemo, useState } from 'preact/hooks'
-import { Problem } from '../../src/values/problem.js'
+import { useState } from 'preact/hooks'
+import { InputError, Problem } from '../../src/values/problem.js'
 import { useAction } from '../ui/async.js'
 import { Button } from '../ui/button.js'
 import { Code } from '../ui/copy.js'
 import { Dialog } from '../ui/dialog.js'
-import { Form } from '../ui/field.js'
-import { Failure } from '../ui/states.js'
+import { Fields, Form } from '../ui/field.js'
+import { Failure, Notice } from '../ui/states.js'
 import { type Admin, useDesk } from './admin.js'
 
 interface Props {
@@ -22,25 +22,42 @@ interface Props {
   readonly children: ComponentChildren
 }
 
-const unknownOutcome = 'The exchange did not answer, so this may have been done. Trying again here cannot do it twice.'
+const unknownOutcome =
+  'The outcome is unknown, so this may have been done. Trying again here cannot do it twice. ' +
+  'If you cancel, look in the log before you start afresh.'
+
+/** No whole answer came from the exchange. */
+function isLost(error: unknown): boolean {
+  if (error instanceof Problem) return ['unreachable', 'unexpected_answer'].includes(error.code)
+  return !(error instanceof InputError)
+}
+
+/** Whether it is certain that nothing was done. */
+function isRefusal(error: unknown): boolean {
+  return !isLost(error) && !(error instanceof Problem && error.status >= 500)
+}
 
 /** Every management action goes through this: it asks first, and shows the command-line twin. */
 export function ActionDialog({ title, confirm, danger, twin, run, onClose, children }: Props) {
   const { admin, acted } = useDesk()
-  // The twin spells out the whole request, so the key changes only when the request does.
-  const key = useMemo(() => crypto.getRandomValues(new Uint32Array(4)).join('-'), [twin])
+  // The key of a try whose outcome is unknown. From then on the request cannot change, and every try has this key.
+  const [doubted, setDoubted] = useState<string>()
   const action = useAction(async () => {
-    const news = await run(admin.once(key))
+    const key = doubted ?? crypto.getRandomValues(new Uint32Array(4)).join('-')
+    const news = await run(admin.once(key)).catch((error) => {
+      if (!isRefusal(error)) setDoubted(key)
+      throw error
+    })
     onClose()
     acted(news)
   })
-  const lost = action.error instanceof Problem && ['unreachable', 'unexpected_answer'].includes(action.error.code)
   return (
     <Dialog title={title} busy={action.busy} onClose={onClose}>
       <Form onSubmit={action.run}>
-        {children}
+        <Fields locked={action.busy || doubted !== undefined}>{children}</Fields>
         <Code title="Command line" text={twin} />
-        <Failure error={lost ? unknownOutcome : action.error} />
+        {doubted && <Notice tone="warn">{unknownOutcome}</Notice>}
+        <Failure error={!isLost(action.error) && action.error} />
         <div class="row end">
           <Button disabled={action.busy} onClick={onClose}>
             Cancel

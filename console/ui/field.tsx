@@ -64,11 +64,22 @@ export function Form({ onSubmit, children }: { onSubmit(): unknown; children: Co
       class="stack"
       onSubmit={(event) => {
         event.preventDefault()
+        // A field that is then locked would lose the focus.
+        if (document.activeElement?.closest('fieldset')) event.submitter?.focus()
         onSubmit()
       }}
     >
       {children}
     </form>
+  )
+}
+
+/** Fields that cannot be changed while `locked`. */
+export function Fields({ locked, children }: { locked: boolean; children: ComponentChildren }) {
+  return (
+    <fieldset class="stack" disabled={locked}>
+      {children}
+    </fieldset>
   )
 }
 
