@@ -11,7 +11,7 @@ import { itemSnippets } from '../console/storefront/snippets.js'
 import { testWalletOf, withTestWallet } from '../src/api/console/test-wallet.js'
 import { deployContracts } from '../src/chain/deploy.js'
 import { localAccounts } from '../src/chain/local/accounts.js'
-import { createBuyer } from '../src/client/index.js'
+import { createBuyer, openVoucher } from '../src/client/index.js'
 import { type Config, parseConfig, type Server } from '../src/index.js'
 import { serveValidator } from '../src/validator/serve.js'
 import { launchBrowser, openPage, screenshot, violationsOn } from './support/browser.js'
@@ -21,7 +21,7 @@ import { silentLog } from './support/exchange.js'
 import { newAddress } from './support/market.js'
 import { type PlainMcp, startPlainMcp } from './support/plain-mcp.js'
 import { StripeStandIn } from './support/stripe.js'
-import { gate, startUpstream, type TestUpstream } from './support/upstream.js'
+import { gate, type Handler, startUpstream, type TestUpstream } from './support/upstream.js'
 
 const browser = await launchBrowser("The console's test")
 const [, , tester] = localAccounts
@@ -92,6 +92,15 @@ const follow = (page: Page, name: string | RegExp) => page.getByRole('link', { n
 const shownKey = (page: Page) => page.locator('dialog pre', { hasText: /^scrip_/ }).innerText()
 const callWith = (key: string) => fetch(`${server.url}/forecast/oslo`, { headers: { authorization: `Bearer ${key}` } })
 
+/** For the rest of the test. */
+function answerWith(upstream: TestUpstream, handler: Handler): void {
+  const usual = upstream.handler
+  upstream.handler = handler
+  onTestFinished(() => {
+    upstream.handler = usual
+  })
+}
+
 /** Waits for a text, and then holds the page to axe's rules. */
 async function see(page: Page, text: string | RegExp, name: string): Promise<void> {
   await page.getByText(text).first().waitFor()
@@ -115,6 +124,16 @@ describe('with no browser', () => {
       expect(await answer.json()).toMatchObject({ status: 402, code: 'payment_required' })
       expect(answer.headers.get('payment-required')).toBe(page.headers.get('payment-required'))
     }
+  })
+
+  test('a redirect in readable form is a 200 that no cache may keep', async () => {
+    const headers = { location: '/elsewhere', 'cache-control': 'max-age=60', expires: 'Fri, 01 Jan 2100 00:00:00 GMT' }
+    answerWith(site, (_request, response) => response.writeHead(301, headers).end())
+    const ask = (headers = {}) => fetch(`${server.url}/page`, { headers, redirect: 'manual' })
+    expect((await ask()).status).toBe(301)
+    const answer = await ask({ 'scrip-redirect': 'readable' })
+    const read = ['scrip-redirect-status', ...Object.keys(headers)].map((name) => answer.headers.get(name))
+    expect([answer.status, ...read]).toEqual([200, '301', '/elsewhere', 'private, no-store', null])
   })
 
   test('no config turns the test wallet on, and it is off on any host but this one', () => {
@@ -266,12 +285,24 @@ describe.runIf(browser)('in Chromium', () => {
     await expect.poll(() => heir.vouchers(server.url), { interval: 200 }).toMatchObject([{ credits: 1197n }])
   })
 
-  test('an offer is bought by card, and one with a split on chain', async () => {
+  test('an offer is bought by card, and one with a split on chain, once though its receipt cannot be read', async () => {
     const page = await visit('/scrip/')
+    let [sent, failing] = [0, true]
+    await page.route(new URL(chain.url).href, (route) => {
+      const { id, method } = route.request().postDataJSON()
+      if (method === 'eth_sendRawTransaction') sent++
+      if (!failing || sent < 2 || method !== 'eth_getTransactionReceipt') return route.continue()
+      return route.fulfill({ json: { id, error: { code: -32000, message: 'The node is behind.' } } })
+    })
     await press(page, 'Buy shared')
     await press(page, 'Pay 2 USDC')
     await press(page, 'Use the test wallet')
+    await page.getByText('its receipt could not be read').waitFor()
+    const hash = await page.locator('dialog pre').innerText()
+    failing = false
+    await press(page, 'Ask again')
     await page.getByText('The voucher is yours').waitFor()
+    expect([sent, await page.locator('dialog pre').innerText()]).toEqual([2, hash])
     await press(page, 'Done')
     await press(page, 'Buy starter')
     await press(page, 'Pay $1.00 by card')
@@ -279,6 +310,126 @@ describe.runIf(browser)('in Chromium', () => {
     stripe.pay(stripe.at((await page.getByRole('link', { name: "Open Stripe's page" }).getAttribute('href')) ?? ''))
     expect((await callWith(await shownKey(page))).status).toBe(200)
     await expect.poll(() => createBuyer({ key: tester.key }).vouchers(server.url)).toMatchObject([{ offer: 'shared' }])
+  })
+
+  test('a card buyer opens their voucher, keeps its secret, and is warned before locking themselves out', async () => {
+    const page = await visit('/scrip/')
+    const secretIn = (scope: string) => page.locator(`${scope} figure:has-text("Checkout secret") pre`).innerText()
+    await press(page, 'Buy starter')
+    await press(page, 'Pay $1.00 by card')
+    const secret = await secretIn('dialog')
+    stripe.pay(stripe.at((await page.getByRole('link', { name: "Open Stripe's page" }).getAttribute('href')) ?? ''))
+    await page.getByText('The voucher is yours').waitFor()
+    expect(await secretIn('dialog')).toBe(secret)
+    const first = openVoucher(server.url, await page.locator('dialog figure:has-text("Key") pre').first().innerText())
+    const child = await first.createKey({ label: 'child' })
+    await first.createKey({ label: 'sibling' })
+    await follow(page, 'My vouchers')
+    await press(page, 'Open with a key')
+    await page.getByLabel('Key', { exact: true }).fill(child.key)
+    await press(page, 'Open')
+    await page.locator('dialog').waitFor({ state: 'detached' })
+    await follow(page, /starter/)
+    expect(await page.locator('tr', { hasText: 'In use here' }).innerText()).toContain('child')
+    expect(await secretIn('main')).toBe(secret)
+
+    for (const [name, warnings] of [
+      ['Revoke sibling', 0],
+      ['Revoke child', 1],
+      [/^Revoke key_/, 1],
+    ] as const) {
+      await press(page, name)
+      await page.getByText('It stops working at once').waitFor()
+      expect(await page.getByText(/locks you out.*the checkout secret/).count(), String(name)).toBe(warnings)
+      await press(page, 'Close')
+    }
+  })
+
+  test('no press of Escape closes a dialog whose payment is under way', async () => {
+    const page = await visit('/scrip/')
+    const [paying, answered] = [gate(), gate()]
+    await page.route('**/accept', async (route) => {
+      if (route.request().headers()['payment-signature']) {
+        paying.open()
+        await answered.opened
+      }
+      await route.continue()
+    })
+    await press(page, 'Buy starter')
+    await press(page, 'Pay 1 USDC')
+    await press(page, 'Use the test wallet')
+    await paying.opened
+    for (let presses = 0; presses < 3; presses++) await page.keyboard.press('Escape')
+    // As in a browser that does not know the attribute.
+    await page.evaluate('document.querySelector("dialog").removeAttribute("closedby")')
+    for (let presses = 0; presses < 3; presses++) await page.keyboard.press('Escape')
+    await page.locator('dialog[open]').waitFor()
+    answered.open()
+    expect((await callWith(await shownKey(page))).status).toBe(200)
+  })
+
+  test("a paid redirect is shown as a link, and a proxy's error after the charge leaves the outcome unknown", async () => {
+    answerWith(api, (_request, response) => response.writeHead(302, { location: '/page?file=1' }).end())
+    const [before, calls] = [await chain.balanceOf(payTo), api.seen.length]
+    const page = await visit('/forecast/oslo')
+    const errors = [500, 403, 520]
+    await page.route('**/forecast/oslo', async (route) => {
+      const status = route.request().headers()['payment-signature'] && errors.shift()
+      if (!status) return route.continue()
+      await route.fetch()
+      await route.fulfill({ status, contentType: 'application/problem+json', body: '{"title":"Proxy"}' })
+    })
+    await press(page, 'Pay 0.001 USDC')
+    await press(page, 'Use the test wallet')
+    for (const left of [2, 1, 0]) {
+      await expect.poll(async () => [errors.length, await page.locator('button .spinner').count()]).toEqual([left, 0])
+      expect(await page.locator('main').innerText()).toMatch(/^(?!.*Nothing was charged).*may have been charged/s)
+      await press(page, 'Ask again')
+    }
+    await see(page, '0.001 USDC on Base Sepolia', 'paid-redirect')
+    const link = page.getByRole('link', { name: 'Open the address' })
+    expect(await link.getAttribute('href')).toBe(`${server.url}/page?file=1`)
+    expect([(await chain.balanceOf(payTo)) - before, api.seen.length - calls]).toEqual([1000n, 1])
+  })
+
+  test("the playground shows a voucher's charge for a redirect, and links to nothing but a web address", async () => {
+    answerWith(api, (_request, response) => response.writeHead(303, { location: 'javascript:alert(1)' }).end())
+    const { key } = await createBuyer({ key: (await chain.wallet(0n)).key }).accept(server.url, 'trial')
+    const page = await visit('/scrip/#/playground')
+    await page.getByLabel('Route').selectOption({ index: 1 })
+    await press(page, 'Send the request')
+    await page.getByLabel('Pay with').selectOption('typed')
+    await page.getByLabel('Key', { exact: true }).fill(key)
+    await press(page, 'Use the voucher')
+    await page.getByText('Credits charged').waitFor()
+    expect(await page.locator('.steps').innerText()).toMatch(/303.*charge was recorded.*javascript:alert/s)
+    expect([await page.locator('.steps a').count(), api.seen.at(-1)?.method]).toEqual([0, 'POST'])
+    expect((await openVoucher(server.url, key).read()).credits).toBe(9n)
+  })
+
+  test('a paid answer that breaks off is asked for again under the same charge', async () => {
+    let cut = () => {}
+    answerWith(api, (_request, response) => {
+      response.writeHead(200, { 'content-type': 'text/plain' }).write('first half')
+      cut = () => response.destroy()
+    })
+    const before = await chain.balanceOf(payTo)
+    const page = await visit('/forecast/oslo')
+    await press(page, 'Pay 0.001 USDC')
+    await press(page, 'Use the test wallet')
+    await page.getByText('first half').waitFor()
+    // The client's own try to resume finds a proxy that is down.
+    await page.route('**/oslo', (route) => route.fulfill({ status: 503, headers: { 'retry-after': '3600' } }))
+    cut()
+    await page.getByText('the answer broke off').waitFor()
+    await page.unrouteAll()
+    api.handler = (_request, response) => response.writeHead(200, { 'content-type': 'text/plain' }).end('the whole')
+    await press(page, 'Ask again')
+    await page.getByRole('button', { name: 'Download' }).waitFor()
+    expect([await page.locator('pre').innerText(), (await chain.balanceOf(payTo)) - before]).toEqual([
+      'the whole',
+      1000n,
+    ])
   })
 
   test('the playground shows each step of a payment, and that a failed call is free', async () => {
@@ -360,9 +511,20 @@ describe.runIf(browser)('in Chromium', () => {
     await page.getByRole('alert').waitFor()
     await screenshot(page, 'validator-failing')
     const before = await chain.balanceOf(payTo)
+    await upload('email\nold@scrip-shop.com\n')
+    await press(page, 'Get a quote')
+    const payButton = page.getByRole('button', { name: 'Pay 0.0005 USDC' })
+    await payButton.waitFor()
+    await page.getByLabel('Result as').selectOption('xlsx')
+    await payButton.waitFor({ state: 'detached' })
+    await page.getByLabel('Result as').selectOption('csv')
+    await press(page, 'Get a quote')
+    await payButton.waitFor()
     await upload('name,email\nOne,one@scrip-shop.com\nTwo,not an address\n')
+    await payButton.waitFor({ state: 'detached' })
     await press(page, 'Get a quote')
     await see(page, '$0.0005', 'validator-quote')
+    expect(await page.locator('dt:text-is("File") + dd').innerText()).toBe('people.csv')
     await press(page, 'Pay 0.0005 USDC')
     await press(page, 'Use the test wallet')
     await see(page, 'Checked 0 of 2 rows', 'validator-progress')
@@ -372,5 +534,17 @@ describe.runIf(browser)('in Chromium', () => {
     expect(file.suggestedFilename()).toBe('people-checked.csv')
     expect(readFileSync(await file.path(), 'utf8')).toMatch(/name,email,_valid.*One,.*Two,.*syntax_invalid/s)
     expect((await chain.balanceOf(payTo)) - before).toBe(500n)
+
+    // The private link outlasts a new quote and a visit to another page.
+    const link = page.locator('figure:has-text("Private link") pre')
+    const address = await link.innerText()
+    await press(page, 'Get a quote')
+    await payButton.waitFor()
+    expect(await link.innerText()).toBe(address)
+    await follow(page, 'Catalogue')
+    await link.waitFor({ state: 'detached' })
+    await follow(page, 'Validator')
+    await see(page, 'Download the result', 'validator-earlier')
+    expect(await link.innerText()).toBe(address)
   })
 })

@@ -1,4 +1,5 @@
 import { useState } from 'preact/hooks'
+import { restoreRedirect } from '../../src/client/body.js'
 import { InputError } from '../../src/values/problem.js'
 import { usePlace } from '../shell/router.js'
 import { nameOf, type Route, useCatalogue } from '../storefront/catalogue.js'
@@ -8,6 +9,7 @@ import { Button } from '../ui/button.js'
 import { Field, Form, Select } from '../ui/field.js'
 import { Page } from '../ui/page.js'
 import { Empty, Failure, Loaded } from '../ui/states.js'
+import { showingRedirects } from '../wallet/paid-call.js'
 import { type Call, Steps } from './steps.js'
 
 const methods = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD']
@@ -49,7 +51,7 @@ function Playground({ routes, first }: { routes: readonly Route[]; first: Route 
     setCall(undefined)
     const url = new URL(location.origin + path).href
     const init = { method, ...(hasBody && body && { body, headers: { 'content-type': typeOf(body) } }) }
-    setCall({ url, init, first: await fetch(url, init) })
+    setCall({ url, init, first: restoreRedirect(await fetch(url, showingRedirects(init))) })
   })
 
   return (

@@ -6,7 +6,8 @@ import { Badge } from '../ui/badge.js'
 import { Code } from '../ui/copy.js'
 import { Facts } from '../ui/page.js'
 import { Step } from '../ui/step.js'
-import { type Demand, PayForm, type Signature } from '../wallet/pay-form.js'
+import { isCharged, isReleased } from '../wallet/paid-call.js'
+import { type Answer, type Demand, PayForm, type Signature } from '../wallet/pay-form.js'
 import { networkName, priceText } from '../wallet/prices.js'
 
 export interface Call {
@@ -18,11 +19,11 @@ export interface Call {
 
 export function Steps({ call }: { call: Call | undefined }) {
   const [signature, setSignature] = useState<Signature>()
-  const [paid, setPaid] = useState<Response>()
+  const [bought, setBought] = useState<Answer>()
+  const paid = bought?.response
   const challenged = call?.first.status === 402
   const demand = useLoad<Demand | undefined>(async () => (challenged ? call.first.json() : undefined), [call]).value
   const answer = challenged ? paid : call?.first
-  const charged = paid?.headers.has('scrip-receipt')
   const skipped = call && !challenged && <p class="muted">Not needed.</p>
   return (
     <ol class="steps" aria-live="polite">
@@ -36,7 +37,7 @@ export function Steps({ call }: { call: Call | undefined }) {
       >
         {skipped}
         {call && demand && !paid && (
-          <PayForm demand={demand} url={call.url} init={call.init} onSigned={setSignature} onAnswer={setPaid} />
+          <PayForm demand={demand} url={call.url} init={call.init} onSigned={setSignature} onAnswer={setBought} />
         )}
         {signature && <Facts facts={{ Signature: <code>{signature.signature}</code> }} />}
         {signature && <Detail title="What was signed (EIP-712)" value={signature.signed} />}
@@ -50,20 +51,22 @@ export function Steps({ call }: { call: Call | undefined }) {
         {skipped}
         {paid && (
           <p>
-            <Status response={paid} />{' '}
-            {charged
-              ? 'The service answered, and the charge was recorded.'
-              : 'The service failed, and the hold was released.'}
+            <Status response={paid} /> {settlementOf(paid)}
           </p>
         )}
         {paid && <Detail title="PAYMENT-RESPONSE" value={decoded(paid, 'payment-response')} />}
       </Step>
       <Step title="Receipt" done={!!answer} about="The answer comes with what it cost.">
-        {answer && <Receipt response={answer} />}
-        {call && answer && <Content response={answer} url={call.url} />}
+        {answer && <Receipt response={answer} unpaid={!challenged} />}
+        {call && answer && <Content response={answer} url={call.url} again={bought?.again} />}
       </Step>
     </ol>
   )
+}
+
+function settlementOf(response: Response): string {
+  if (isCharged(response)) return 'The service answered, and the charge was recorded.'
+  return isReleased(response) ? 'The service failed, and the hold was released.' : 'The answer came with no receipt.'
 }
 
 function Challenge({ response, demand }: { response: Response; demand: Demand | undefined }) {
@@ -73,7 +76,7 @@ function Challenge({ response, demand }: { response: Response; demand: Demand | 
       <Facts
         facts={{
           Status: <Status response={response} />,
-          Price: response.ok ? 'Free' : prices?.join(', or ') || undefined,
+          Price: response.status < 400 ? 'Free' : prices?.join(', or ') || undefined,
           Vouchers: demand?.offers?.join(', ') || undefined,
         }}
       />
@@ -82,8 +85,10 @@ function Challenge({ response, demand }: { response: Response; demand: Demand | 
   )
 }
 
-function Status({ response: { ok, status, statusText } }: { response: Response }) {
-  return <Badge tone={ok ? 'good' : status === 402 ? 'warn' : 'bad'}>{`${status} ${statusText}`.trim()}</Badge>
+function Status({ response: { status, statusText } }: { response: Response }) {
+  return (
+    <Badge tone={status < 400 ? 'good' : status === 402 ? 'warn' : 'bad'}>{`${status} ${statusText}`.trim()}</Badge>
+  )
 }
 
 function Detail({ title, value }: { title: string; value: unknown }) {

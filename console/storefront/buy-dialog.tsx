@@ -9,10 +9,10 @@ import { Select } from '../ui/field.js'
 import { Facts } from '../ui/page.js'
 import { Failure, Notice } from '../ui/states.js'
 import { useAttempt } from '../wallet/attempt.js'
-import { InDoubt } from '../wallet/pay-form.js'
+import { InDoubt } from '../wallet/in-doubt.js'
 import { isPayable, networkName, priceText } from '../wallet/prices.js'
 import { type HeldKey, usePurse } from '../wallet/purse.js'
-import { CardCheckout, type Checkout } from './card-checkout.js'
+import { CardCheckout, type Checkout, CheckoutSecret } from './card-checkout.js'
 import { type Offer, titleOf } from './catalogue.js'
 import { NewKey } from './new-key.js'
 import { cardPrice, offerGives, offerPrice } from './offer-terms.js'
@@ -33,8 +33,8 @@ export function BuyDialog({ offer, covers, onClose }: { offer: Offer; covers: st
   const price = prices.find((each) => each.network === network) ?? prices[0]
   const free = offerPrice(offer) === 'Free'
 
-  function received(voucher: string, key: string) {
-    const held = { voucher, offer: offer.id, key }
+  function received(voucher: string, key: string, checkout?: Checkout) {
+    const held = { voucher, offer: offer.id, key, checkout }
     purse.keep(held)
     setStage({ key: held })
   }
@@ -48,7 +48,8 @@ export function BuyDialog({ offer, covers, onClose }: { offer: Offer; covers: st
     if (means === 'card' || !wallet) return async () => setStage({ checkout: await startCheckout(wallet, offer.id) })
     if (onChain) {
       const terms = { ...onChain, amount: BigInt(onChain.amount), receivers: [] }
-      return async () => setStage({ transaction: await acceptOnChain(wallet, terms, attempt.key) })
+      const transact = acceptOnChain(wallet, terms, attempt.key)
+      return async () => setStage({ transaction: await transact() })
     }
     const buyer = await attempt.buyer(wallet, price)
     return async () => {
@@ -62,7 +63,7 @@ export function BuyDialog({ offer, covers, onClose }: { offer: Offer; covers: st
   if (stage && 'checkout' in stage) {
     return (
       <Dialog title={`Pay for ${titleOf(offer)} by card`} onClose={onClose}>
-        <CardCheckout checkout={stage.checkout} onPaid={received} />
+        <CardCheckout checkout={stage.checkout} onPaid={(voucher, key) => received(voucher, key, stage.checkout)} />
       </Dialog>
     )
   }
@@ -70,7 +71,10 @@ export function BuyDialog({ offer, covers, onClose }: { offer: Offer; covers: st
     return (
       <Dialog key="bought" title="The voucher is yours" onClose={onClose}>
         {'key' in stage ? (
-          <NewKey secret={stage.key.key} />
+          <>
+            <NewKey secret={stage.key.key} />
+            {stage.key.checkout && <CheckoutSecret checkout={stage.key.checkout} />}
+          </>
         ) : (
           <>
             <Notice tone="good">
@@ -114,7 +118,7 @@ export function BuyDialog({ offer, covers, onClose }: { offer: Offer; covers: st
       {!price && offer.prices.length > 0 && (
         <Notice tone="warn">This page pays only in USDC on an EVM network. Buy it with a client for its token.</Notice>
       )}
-      {inDoubt ? <InDoubt /> : <Failure error={buy.error} />}
+      {inDoubt ? <InDoubt error={buy.error} /> : <Failure error={buy.error} />}
       <div class="row end">
         {offer.card && !inDoubt && (
           <Button disabled={buy.busy} onClick={() => buy.run('card')}>

@@ -43,6 +43,21 @@ export function CardCheckout({ checkout, onPaid }: Props) {
   )
 }
 
+export function CheckoutSecret({ checkout }: { checkout: Pick<Checkout, 'id' | 'secret'> }) {
+  const page = `${location.origin}/scrip/v1/checkouts/${encodeURIComponent(checkout.id)}`
+  return (
+    <>
+      <Code title="Checkout secret" text={checkout.secret} />
+      <small>
+        Keep the secret and this address. If the key is lost or revoked, they give you one that works:{' '}
+        <a href={page} target="_blank" rel="noopener noreferrer">
+          {page}
+        </a>
+      </small>
+    </>
+  )
+}
+
 async function collect({ id, secret }: Checkout, signal: AbortSignal) {
   const path = `/scrip/v1/checkouts/${encodeURIComponent(id)}/collect`
   for (;;) {

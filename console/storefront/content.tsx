@@ -1,15 +1,71 @@
+import type { ComponentChildren } from 'preact'
 import { useEffect, useState } from 'preact/hooks'
-import { useLoad } from '../ui/async.js'
+import { redirectStatuses } from '../../src/values/redirect.js'
+import { useAction, useLoad } from '../ui/async.js'
 import { Button } from '../ui/button.js'
 import { Code } from '../ui/copy.js'
 import { download } from '../ui/download.js'
 import { counted } from '../ui/format.js'
-import { Empty, Failure, Loading } from '../ui/states.js'
+import { Empty, Failure, Loading, Notice } from '../ui/states.js'
+import { isCharged } from '../wallet/paid-call.js'
 
 const mostShown = 200_000
 
+interface Props {
+  readonly response: Response
+  readonly url: string
+  /** Asks for a paid answer once more, under the same charge. */
+  readonly again?: (() => Promise<Response>) | undefined
+}
+
 /** A service's answer. It is never part of this page: text stays text, and HTML runs in a sandbox. */
-export function Content({ response, url }: { response: Response; url: string }) {
+export function Content({ response: first, url, again }: Props) {
+  const [response, setResponse] = useState(first)
+  const ask = useAction(async () => {
+    const copy = await again?.()
+    if (copy && isCharged(copy)) return setResponse(copy)
+    throw new Error(
+      `The answer did not come again (status ${copy?.status}). Ask later, or take the receipt to the seller.`,
+    )
+  })
+  const location = redirectStatuses.includes(response.status) && response.headers.get('location')
+  if (location) return <Redirect location={location} from={url} />
+  const remedy = again && isCharged(first) && (
+    <>
+      <Notice tone="warn">
+        You have paid, but the answer broke off. Keep this open and ask again: that cannot charge you twice.
+      </Notice>
+      <Failure error={ask.error} />
+      <div class="row">
+        <Button kind="primary" busy={ask.busy} onClick={ask.run}>
+          Ask again
+        </Button>
+      </div>
+    </>
+  )
+  return <Body key={response} response={response} url={url} remedy={remedy} />
+}
+
+/** Only a web address becomes a link. It opens in another tab, since leaving this one would lose the answer. */
+function Redirect({ location, from }: { location: string; from: string }) {
+  const target = URL.canParse(location, from) ? new URL(location, from) : undefined
+  const address = target && /^https?:$/.test(target.protocol) ? target.href : undefined
+  return (
+    <div class="stack">
+      <Code title="The service redirects to" text={address ?? location} />
+      {address && (
+        <div class="row">
+          <a class="button primary" href={address} target="_blank" rel="noopener noreferrer">
+            Open the address
+          </a>
+        </div>
+      )}
+    </div>
+  )
+}
+
+/** `remedy` takes the place of the error if the body breaks off. */
+function Body({ response, url, remedy }: { response: Response; url: string; remedy: ComponentChildren }) {
   const type = response.headers.get('content-type')?.toLowerCase() ?? ''
   const kind = /^(text\/html|application\/xhtml)/.test(type)
     ? 'page'
@@ -27,7 +83,7 @@ export function Content({ response, url }: { response: Response; url: string }) 
       {blob && kind === 'image' && <Picture image={blob} />}
       {blob?.size === 0 && <Empty title="The answer has no body" />}
       {!blob && !body.error && <Loading>Receiving</Loading>}
-      <Failure error={body.error} />
+      {!!body.error && (remedy || <Failure error={body.error} />)}
       {!!blob?.size && (
         <div class="row">
           <Button onClick={() => download(blob, name ?? (new URL(url).pathname.split('/').pop() || 'answer'))}>

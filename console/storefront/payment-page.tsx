@@ -1,7 +1,8 @@
 import { useState } from 'preact/hooks'
 import { Page, Section } from '../ui/page.js'
 import { Notice } from '../ui/states.js'
-import { type Demand, PayForm } from '../wallet/pay-form.js'
+import { isReleased } from '../wallet/paid-call.js'
+import { type Answer, type Demand, PayForm } from '../wallet/pay-form.js'
 import { isPayable, priceText } from '../wallet/prices.js'
 import { useCatalogue } from './catalogue.js'
 import { Content } from './content.js'
@@ -10,20 +11,20 @@ import { Receipt } from './receipt.js'
 
 /** What a browser gets at a paid URL, with the 402. */
 export function PaymentPage({ demand }: { demand: Demand }) {
-  const [answer, setAnswer] = useState<Response>()
+  const [answer, setAnswer] = useState<Answer>()
   const catalogue = useCatalogue().value
   const path = location.pathname + location.search
   const url = location.origin + path
   const summary = <code>{location.host + path}</code>
-  if (answer?.ok) {
+  if (answer && !isReleased(answer.response)) {
     return (
       <Page title="Paid" summary={summary}>
-        <Content response={answer} url={url} />
+        <Content {...answer} url={url} />
         <Section
           title="Receipt"
           summary="Opening this address again is another call, so download what you want to keep."
         >
-          <Receipt response={answer} />
+          <Receipt response={answer.response} />
         </Section>
       </Page>
     )
@@ -41,7 +42,9 @@ export function PaymentPage({ demand }: { demand: Demand }) {
               : 'It can also be paid for from code, in a token that this page does not pay in.'}
           </p>
         </div>
-        {answer && <Notice tone="bad">The service answered with status {answer.status}. Nothing was charged.</Notice>}
+        {answer && (
+          <Notice tone="bad">The service answered with status {answer.response.status}. Nothing was charged.</Notice>
+        )}
         <PayForm demand={demand} url={url} init={{ headers: { accept: 'text/html, */*' } }} onAnswer={setAnswer} />
       </div>
       {catalogue && offers.length > 0 && (

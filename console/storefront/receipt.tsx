@@ -3,15 +3,19 @@ import { useLoad } from '../ui/async.js'
 import { count, money } from '../ui/format.js'
 import { Facts } from '../ui/page.js'
 import { Loaded } from '../ui/states.js'
+import { isReleased } from '../wallet/paid-call.js'
 import { networkName } from '../wallet/prices.js'
 
-/** What the exchange says that a call cost. */
-export function Receipt({ response }: { response: Response }) {
+/** What the exchange says that a call cost. `unpaid` says that the request bore no payment and no key. */
+export function Receipt({ response, unpaid }: { response: Response; unpaid?: boolean }) {
   const load = useLoad(async () => (await import('../wallet/buying.js')).receiptOf(response) ?? null, [response])
   return (
     <Loaded load={load}>
       {(receipt) => {
-        if (!receipt) return <p class="muted">Nothing was charged.</p>
+        if (!receipt) {
+          const free = unpaid || isReleased(response)
+          return <p class="muted">{free ? 'Nothing was charged.' : 'No receipt came, so the cost is unknown.'}</p>
+        }
         const { id, amount, network, transaction, creditsCharged, creditsRemaining } = receipt
         const token = Object.entries(usdcByNetwork).find(([name]) => name === network)?.[1]
         const facts = {

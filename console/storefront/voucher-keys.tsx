@@ -1,17 +1,20 @@
+import type { ComponentChildren } from 'preact'
 import { useState } from 'preact/hooks'
 import type { KeyRecord, Voucher, VoucherAccess } from '../../src/client/index.js'
 import { Problem } from '../../src/values/problem.js'
 import { useAction, useLoad } from '../ui/async.js'
+import { Badge } from '../ui/badge.js'
 import { Button } from '../ui/button.js'
 import { Dialog } from '../ui/dialog.js'
 import { Field, Form } from '../ui/field.js'
 import { count, counted, dateTime, short } from '../ui/format.js'
 import { Section } from '../ui/page.js'
-import { Empty, Failure, Loaded } from '../ui/states.js'
+import { Empty, Failure, Loaded, Notice } from '../ui/states.js'
 import { type Column, Table } from '../ui/table.js'
 import { createBuyer, openVoucher } from '../wallet/buying.js'
 import { usePurse } from '../wallet/purse.js'
 import type { Wallet } from '../wallet/wallet.js'
+import { CheckoutSecret } from './card-checkout.js'
 import { NewKey } from './new-key.js'
 import { Standing } from './voucher-standing.js'
 
@@ -20,7 +23,7 @@ const nameOf = ({ label, id }: KeyRecord) => label || short(id)
 export function VoucherKeys({ voucher, owner }: { voucher: Voucher; owner: Wallet | undefined }) {
   const purse = usePurse()
   const [dialog, setDialog] = useState<'make' | KeyRecord>()
-  const secret = purse.keys.find((held) => held.voucher === voucher.id)?.key
+  const { key: secret, checkout } = purse.keys.find((held) => held.voucher === voucher.id) ?? {}
   const byKey = secret ? openVoucher(location.origin, secret) : undefined
   const byOwner = owner && createBuyer({ account: owner }).voucher(location.origin, voucher.id)
   // The holder's changes stand alone, while a key that was made with another is revoked with it.
@@ -39,7 +42,14 @@ export function VoucherKeys({ voucher, owner }: { voucher: Voucher; owner: Walle
   )
 
   const columns: Column<KeyRecord>[] = [
-    { title: 'Key', cell: (key) => <strong>{nameOf(key)}</strong> },
+    {
+      title: 'Key',
+      cell: (key) => (
+        <>
+          <strong>{nameOf(key)}</strong> {key.caller === 'self' && <Badge tone="info">In use here</Badge>}
+        </>
+      ),
+    },
     { title: 'Status', cell: (key) => <Standing voucher={{ ...key, credits: leftOn(key) }} /> },
     {
       title: 'Limit',
@@ -81,9 +91,21 @@ export function VoucherKeys({ voucher, owner }: { voucher: Voucher; owner: Walle
           />
         )}
       </Loaded>
+      {checkout && <CheckoutSecret checkout={checkout} />}
       {access && dialog === 'make' && <MakeKey access={access} onMade={made} onClose={close} />}
       {access && typeof dialog === 'object' && (
-        <RevokeKey access={access} record={dialog} onRevoked={keys.reload} onClose={close} />
+        <RevokeKey access={access} record={dialog} onRevoked={keys.reload} onClose={close}>
+          {!owner && dialog.caller && (
+            <>
+              <Notice tone="bad">
+                This locks you out. It ends the key that this tab uses, and every key that you made here. To get
+                another, you will need{' '}
+                {voucher.holder.startsWith('card:') ? 'the checkout secret' : "the holder's wallet"}.
+              </Notice>
+              {checkout && <CheckoutSecret checkout={checkout} />}
+            </>
+          )}
+        </RevokeKey>
       )}
     </Section>
   )
@@ -144,7 +166,16 @@ function MakeKey({ access, onMade, onClose }: { access: VoucherAccess; onMade(ke
   )
 }
 
-function RevokeKey(props: { access: VoucherAccess; record: KeyRecord; onRevoked(): void; onClose(): void }) {
+interface RevokeProps {
+  readonly access: VoucherAccess
+  readonly record: KeyRecord
+  onRevoked(): void
+  onClose(): void
+  /** A warning, if one is due. */
+  readonly children: ComponentChildren
+}
+
+function RevokeKey(props: RevokeProps) {
   const revoke = useAction(async () => {
     await props.access.revokeKey(props.record.id)
     props.onRevoked()
@@ -153,6 +184,7 @@ function RevokeKey(props: { access: VoucherAccess; record: KeyRecord; onRevoked(
   return (
     <Dialog title={`Revoke ${nameOf(props.record)}?`} busy={revoke.busy} onClose={props.onClose}>
       <p class="muted">It stops working at once, and so do the keys that were made with it. The credits stay.</p>
+      {props.children}
       <Failure error={revoke.error} />
       <div class="row end">
         <Button kind="danger" busy={revoke.busy} onClick={revoke.run}>

@@ -5,11 +5,13 @@ import { useAction } from '../ui/async.js'
 import { Button } from '../ui/button.js'
 import { Code } from '../ui/copy.js'
 import { Dialog } from '../ui/dialog.js'
-import { Field, Form } from '../ui/field.js'
+import { Field, Fields, Form } from '../ui/field.js'
 import { count, dateTime } from '../ui/format.js'
 import { Facts, Page, Stat } from '../ui/page.js'
 import { Failure, Notice } from '../ui/states.js'
+import { useAttempt } from '../wallet/attempt.js'
 import { transfer } from '../wallet/buying.js'
+import { InDoubt } from '../wallet/in-doubt.js'
 import { usePurse } from '../wallet/purse.js'
 import type { Wallet } from '../wallet/wallet.js'
 import { VoucherKeys } from './voucher-keys.js'
@@ -62,7 +64,13 @@ export function VoucherPage({ voucher, title, transferable, onChange }: Props) {
 function Transfer(props: { voucher: string; owner: Wallet; onSent(): void; onClose(): void }) {
   const [to, setTo] = useState('')
   const [transaction, setTransaction] = useState<string>()
-  const send = useAction(async () => setTransaction(await transfer(props.owner, props.voucher, to)))
+  const attempt = useAttempt()
+  async function prepare() {
+    const transact = await transfer(props.owner, props.voucher, to)
+    return async () => setTransaction(await transact())
+  }
+  const send = useAction(() => attempt.make(prepare))
+  const inDoubt = attempt.isInDoubt
   function leave() {
     location.hash = href(['vouchers'])
     props.onSent()
@@ -81,11 +89,13 @@ function Transfer(props: { voucher: string; owner: Wallet; onSent(): void; onClo
         <p class="muted">
           The new holder gets what is left, and every key ends. This cannot be undone. Your wallet pays gas for it.
         </p>
-        <Field label="New holder's address" placeholder="0x…" required value={to} onChange={setTo} />
-        <Failure error={send.error} />
+        <Fields locked={send.busy || inDoubt}>
+          <Field label="New holder's address" placeholder="0x…" required value={to} onChange={setTo} />
+        </Fields>
+        {inDoubt ? <InDoubt error={send.error} /> : <Failure error={send.error} />}
         <div class="row end">
           <Button kind="primary" type="submit" busy={send.busy}>
-            Transfer on chain
+            {inDoubt ? 'Ask again' : 'Transfer on chain'}
           </Button>
         </div>
       </Form>

@@ -1,5 +1,6 @@
 import { useState } from 'preact/hooks'
 import { request, requestJson } from '../shell/request.js'
+import type { Job } from '../shell/session.js'
 import { useAction, useLoad } from '../ui/async.js'
 import { Button } from '../ui/button.js'
 import { Code } from '../ui/copy.js'
@@ -7,11 +8,6 @@ import { download } from '../ui/download.js'
 import { count, counted } from '../ui/format.js'
 import { pause } from '../ui/pause.js'
 import { Failure, Notice } from '../ui/states.js'
-
-export interface Job {
-  readonly status_url: string
-  readonly result_url: string
-}
 
 interface Status {
   readonly status: 'pending' | 'running' | 'done' | 'failed'
@@ -27,7 +23,7 @@ const refunds = {
   made: 'You have been refunded.',
 }
 
-export function JobProgress({ job, name, onDone }: { job: Job; name: string; onDone(): void }) {
+export function JobProgress({ job, onDone }: { job: Job; onDone?(): void }) {
   const [latest, setLatest] = useState<Status>({ status: 'pending', rows_done: 0, row_count: 0 })
   const { status, rows_done: done, row_count: rows, error, refund } = latest
   const following = useLoad(
@@ -35,14 +31,14 @@ export function JobProgress({ job, name, onDone }: { job: Job; name: string; onD
       for (let wait = 250; ; wait = Math.min(2000, wait * 1.5)) {
         const heard = await requestJson<Status>(job.status_url, { signal })
         setLatest(heard)
-        if (heard.status === 'done') return onDone()
+        if (heard.status === 'done') return onDone?.()
         if (heard.status === 'failed') return
         await pause(wait, signal)
       }
     },
     [job],
   )
-  const save = useAction(async () => download(await (await request(job.result_url)).blob(), name))
+  const save = useAction(async () => download(await (await request(job.result_url)).blob(), job.name))
 
   if (status === 'failed') return <Notice tone="bad">{`${error} ${refund ? refunds[refund] : ''}`}</Notice>
   return (
@@ -52,7 +48,7 @@ export function JobProgress({ job, name, onDone }: { job: Job; name: string; onD
           <Button kind="primary" busy={save.busy} onClick={save.run}>
             Download the result
           </Button>
-        ) : (
+        ) : following.error ? null : (
           <>
             <span class="spinner" />
             {status === 'pending' ? 'Waiting for its turn' : `Checked ${count(done)} of ${counted(rows, 'row')}`}

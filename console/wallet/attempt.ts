@@ -5,6 +5,8 @@ import type { Price } from './prices.js'
 
 type Purchase = () => Promise<unknown>
 
+const unanswered = ['outcome_unknown', 'answer_cut_short']
+
 /**
  * One purchase, however often its button is pressed. The buyer and the idempotency key stay the same, so that after
  * a lost answer the first payment is sent again, and no second one is signed.
@@ -26,7 +28,7 @@ class Attempt {
       await purchase?.()
       this.#doubted = undefined
     } catch (error) {
-      if (error instanceof Problem && error.code === 'outcome_unknown') this.#doubted = purchase
+      if (error instanceof Problem && unanswered.includes(error.code)) this.#doubted = purchase
       // Only a refusal ends the doubt: a network that is still down says nothing.
       else if (error instanceof Problem && error.status < 500 && error.status !== 429) this.#doubted = undefined
       throw error

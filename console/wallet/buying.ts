@@ -8,11 +8,11 @@ import { readLine } from '../../src/client/line.js'
 import { readAddress } from '../../src/client/on-chain.js'
 import { evmNetwork } from '../../src/rights/terms.js'
 import { hashOf } from '../../src/rights/token-ids.js'
-import type { Hex } from '../../src/values/address.js'
 import { InputError, Problem } from '../../src/values/problem.js'
-import type { Wallet } from './wallet.js'
+import type { Transact, Wallet } from './wallet.js'
 
 export { createBuyer, openVoucher, receiptOf } from '../../src/client/index.js'
+export { problemOf } from '../../src/client/refusal.js'
 
 const registryAbi = parseAbi(['function acceptOnce(bytes32 offer, address holder, bytes32 purchase) payable'])
 
@@ -28,18 +28,20 @@ export function startCheckout(wallet: Wallet | undefined, offer: string) {
 }
 
 /** The registry takes one payment for each `purchase`. */
-export async function acceptOnChain(wallet: Wallet, terms: OnChainOffer, purchase: string): Promise<Hex> {
+export function acceptOnChain(wallet: Wallet, terms: OnChainOffer, purchase: string): Transact {
   const { network, registry, token, amount, offer } = terms
   const native = BigInt(token) === 0n
-  if (!native) {
-    const data = encodeFunctionData({ abi: erc20Abi, functionName: 'approve', args: [registry, amount] })
-    await wallet.transact(network, { to: token, data })
-  }
+  const approval = encodeFunctionData({ abi: erc20Abi, functionName: 'approve', args: [registry, amount] })
+  const approve = wallet.transaction(network, { to: token, data: approval })
   const data = encodeFunctionData({ abi: registryAbi, args: [offer, wallet.address, hashOf(purchase)] })
-  return wallet.transact(network, { to: registry, data, value: native ? amount : 0n })
+  const accept = wallet.transaction(network, { to: registry, data, value: native ? amount : 0n })
+  return async () => {
+    if (!native) await approve()
+    return accept()
+  }
 }
 
-export async function transfer(wallet: Wallet, voucher: string, typed: string): Promise<Hex> {
+export async function transfer(wallet: Wallet, voucher: string, typed: string): Promise<Transact> {
   const to = readAddress('The new holder', typed.trim())
   if (to === wallet.address || BigInt(to) === 0n) throw new InputError("Give the new holder's own address.")
   const token = z.object({ network: evmNetwork, registry: address, tokenId: z.coerce.bigint(), minted: z.boolean() })
@@ -47,5 +49,5 @@ export async function transfer(wallet: Wallet, voucher: string, typed: string): 
   if (!minted) throw new Problem(409, 'not_minted', 'The voucher is not on chain yet. Try again in a few seconds.')
   const args = [wallet.address, to, tokenId] as const
   const data = encodeFunctionData({ abi: erc721Abi, functionName: 'safeTransferFrom', args })
-  return wallet.transact(network, { to: registry, data })
+  return wallet.transaction(network, { to: registry, data })
 }

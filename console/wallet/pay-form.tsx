@@ -1,12 +1,13 @@
-import { useState } from 'preact/hooks'
+import { useLayoutEffect, useState } from 'preact/hooks'
 import type { Account } from '../../src/client/index.js'
-import { problemIn } from '../shell/request.js'
 import { useAction } from '../ui/async.js'
 import { Button } from '../ui/button.js'
 import { Field, Form, Select } from '../ui/field.js'
 import { short } from '../ui/format.js'
-import { Failure, Notice } from '../ui/states.js'
+import { Failure } from '../ui/states.js'
 import { useAttempt } from './attempt.js'
+import { InDoubt } from './in-doubt.js'
+import { paidCall } from './paid-call.js'
 import { isPayable, networkName, type Price, priceText } from './prices.js'
 import { usePurse } from './purse.js'
 
@@ -23,17 +24,25 @@ export interface Signature {
   readonly signature: string
 }
 
+export interface Answer {
+  readonly response: Response
+  /** Asks for it once more, under the same charge. */
+  again(): Promise<Response>
+}
+
 interface Props {
   readonly demand: Demand
   readonly url: string
   readonly init?: RequestInit
   onSigned?(signature: Signature): void
   /** The service's answer, whatever its status. The exchange's own refusals are shown here. */
-  onAnswer(response: Response, key: string | undefined): unknown
+  onAnswer(answer: Answer): unknown
+  /** Told whether a payment is under way or in doubt. While it is, the form must stay. */
+  onPending?(pending: boolean): void
 }
 
 /** Pays for one call, from the wallet or with a voucher's key. Give it a new `key` for another call. */
-export function PayForm({ demand, url, init, onSigned, onAnswer }: Props) {
+export function PayForm({ demand, url, init, onSigned, onAnswer, onPending }: Props) {
   const purse = usePurse()
   const attempt = useAttempt()
   const [chosen, setChosen] = useState<string>()
@@ -55,18 +64,16 @@ export function PayForm({ demand, url, init, onSigned, onAnswer }: Props) {
     const wallet = price && (await purse.connect())
     if (price && !wallet) return undefined
     const payer = wallet ? await attempt.buyer(watched(wallet, onSigned), price) : openVoucher(url, key ?? '')
-    const headers = new Headers(init?.headers)
-    headers.set('idempotency-key', attempt.key)
-    return async () => {
-      const response = await payer.fetch(url, { ...init, headers })
-      const isProblem = response.headers.get('content-type') === 'application/problem+json' && !response.ok
-      const isRefusal = isProblem || (attempt.isInDoubt && response.status >= 500)
-      if (isRefusal && !response.headers.has('scrip-released')) throw await problemIn(response)
-      await onAnswer(response, key)
-    }
+    const ask = paidCall(payer, url, init, attempt.key)
+    return async () => onAnswer({ response: await ask(), again: ask })
   }
   const pay = useAction(() => attempt.make(prepare))
   const inDoubt = attempt.isInDoubt
+  const pending = pay.busy || inDoubt
+  useLayoutEffect(() => {
+    onPending?.(pending)
+    return () => onPending?.(false)
+  }, [pending])
 
   return (
     <Form onSubmit={pay.run}>
@@ -74,21 +81,13 @@ export function PayForm({ demand, url, init, onSigned, onAnswer }: Props) {
       {!inDoubt && choice === 'typed' && (
         <Field label="Key" type="password" placeholder="scrip_…" required value={typed} onChange={setTyped} />
       )}
-      {inDoubt ? <InDoubt /> : <Failure error={pay.error} />}
+      {inDoubt ? <InDoubt error={pay.error} /> : <Failure error={pay.error} />}
       <div class="row">
         <Button kind="primary" type="submit" busy={pay.busy}>
           {inDoubt ? 'Ask again' : price ? `Pay ${priceText(price).replace('Up', 'up')}` : 'Use the voucher'}
         </Button>
       </div>
     </Form>
-  )
-}
-
-export function InDoubt() {
-  return (
-    <Notice tone="warn">
-      The answer was lost, and you may have been charged. Keep this open and ask again: that cannot charge you twice.
-    </Notice>
   )
 }
 

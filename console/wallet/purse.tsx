@@ -7,6 +7,8 @@ export interface HeldKey {
   readonly voucher: string
   readonly offer: string
   readonly key: string
+  /** For a voucher that was bought by card. Its secret is the only way to replace a key. */
+  readonly checkout?: { readonly id: string; readonly secret: string } | undefined
 }
 
 /** What the buyer can pay with. Like the admin token, it is only ever in this tab's memory. */
@@ -45,7 +47,11 @@ export function PurseProvider({ children }: { children: ComponentChildren }) {
       setConnection(undefined)
       setKeys([])
     },
-    keep: (held) => setKeys((all) => [held, ...all.filter(({ voucher }) => voucher !== held.voucher)]),
+    keep: (held) =>
+      setKeys((all) => [
+        { ...all.find(({ voucher }) => voucher === held.voucher), ...held },
+        ...all.filter(({ voucher }) => voucher !== held.voucher),
+      ]),
     forget: (id) => setKeys((all) => all.filter(({ voucher }) => voucher !== id)),
   }
 
