@@ -20,7 +20,6 @@ const env = newAdminToken()
 const admin = env.SCRIP_ADMIN_TOKEN
 const market = { allowPrivateUrls: true, keysPerAccount: 2 }
 const inUsdc = (address: string) => ({ price: { kind: 'erc20', token: usdc, receivers: [{ address, amount: '20' }] } })
-const post = { method: 'POST' }
 const free = { metadata: { name: 'Free' }, price: { kind: 'free' }, credits: '5' }
 
 let chain: TestChain
@@ -121,12 +120,14 @@ describe.each(['SQLite', 'two nodes on PostgreSQL'])('the market on %s', (engine
     expect(await chain.balanceOf(builder.account)).toBe(40n)
   })
 
+  const accept = (payer: Parameters<typeof officialFetch>[0], planId: string) =>
+    officialFetch(payer)(`${cards.exchange.url}/scrip/v1/offers/${planId}/accept`, { method: 'POST' })
+
   test("a payment that is presented at accept gets a key to what it bought, and not to its payer's balance", async () => {
     const { builder, planId, gateway } = await at.shop(inUsdc)
     const { account } = await chain.wallet(20n)
     await builder.ask(`POST plans/${planId}/grants`, { holder: account.address, credits: '100' })
-    const accept = `${cards.exchange.url}/scrip/v1/offers/${planId}/accept`
-    const { key } = await (await officialFetch(account)(accept, { method: 'POST' })).json()
+    const { key } = await (await accept(account, planId)).json()
     const spend = async () => (await at.ask(key, `POST ${gateway}/tasks/1`)).json.code
     expect([await spend(), await spend(), await spend()]).toEqual([undefined, undefined, 'key_limit_reached'])
     expect((await at.ask(key, 'POST vouchers/current/keys')).json.code).toBe('key_not_allowed')
@@ -137,8 +138,7 @@ describe.each(['SQLite', 'two nodes on PostgreSQL'])('the market on %s', (engine
     const { builder, planId, gateway } = await at.shop(() => inUsdc(till.address))
     const { account } = await chain.wallet(40n)
     await builder.ask(`POST plans/${planId}/grants`, { holder: account.address, credits: '100' })
-    const accept = () => officialFetch(account)(`${cards.exchange.url}/scrip/v1/offers/${planId}/accept`, post)
-    const [refunded, kept] = [await accept(), await accept()]
+    const [refunded, kept] = [await accept(account, planId), await accept(account, planId)]
     const gasKey = await chain.gasKey()
     await refund(cards.exchange.config, refunded.headers.get('scrip-receipt'), {
       keys: () => ({ key: till.key, gasKey }),
@@ -150,8 +150,7 @@ describe.each(['SQLite', 'two nodes on PostgreSQL'])('the market on %s', (engine
   test('two orders of a time plan at once give keys to both periods', async () => {
     const { planId, gateway } = await at.shop((address) => ({ ...inUsdc(address), credits: undefined, duration: 20 }))
     const { account } = await chain.wallet(40n)
-    const accept = () => officialFetch(account)(`${cards.exchange.url}/scrip/v1/offers/${planId}/accept`, post)
-    const sales = await Promise.all([accept(), accept()].map(async (sale) => (await sale).json()))
+    const sales = await Promise.all([1, 2].map(async () => (await accept(account, planId)).json()))
     cards.exchange.skip(21_000)
     const calls = await Promise.all(sales.map(({ key }) => at.ask(key, `POST ${gateway}/tasks/1`)))
     cards.exchange.skip(-21_000)

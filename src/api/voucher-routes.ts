@@ -1,8 +1,6 @@
 import { z } from 'zod'
 import { Holdings } from '../exchange/holdings.js'
-import { hashKey } from '../exchange/keys.js'
 import type { Key } from '../ledger/vouchers.js'
-import type { HolderProof } from '../rights/proof.js'
 import type { Visit } from '../transports/http/counter.js'
 import { parseJson } from '../values/json.js'
 import { InputError, Problem } from '../values/problem.js'
@@ -35,10 +33,8 @@ export function voucherRoutes(api: Api, { exchange, counter }: ApiParts): void {
   })
 
   api.get('/v1/vouchers/:id/keys', async (context) => {
-    const call = counter.call(context.env, ownBodyLimit)
-    const keys = await (await Holdings.of(exchange, call)).keys(context.req.param('id'))
-    const proof = call.proofs.find((found): found is HolderProof => found.kind === 'holder')
-    return context.json({ keys: listed(keys, proof && 'key' in proof ? hashKey(proof.key) : undefined) })
+    const holdings = await holdingsOf(context.env)
+    return context.json({ keys: listed(await holdings.keys(context.req.param('id')), holdings.keyId) })
   })
 
   api.post('/v1/vouchers/:id/keys', async (context) => {
@@ -54,11 +50,11 @@ export function voucherRoutes(api: Api, { exchange, counter }: ApiParts): void {
   })
 }
 
-/** Marks the keys that the caller cannot revoke and go on: its own, whose hash is `asking`, and those above it. */
+/** Marks the keys that the caller cannot revoke and go on: its own, whose id is `asking`, and those above it. */
 function listed(keys: readonly Key[], asking: string | undefined) {
   const byId = new Map(keys.map((key) => [key.id, key]))
   const marks = new Map<string, 'self' | 'ancestor'>()
-  for (let key = keys.find(({ hash }) => hash === asking); key; key = byId.get(key.parent ?? '')) {
+  for (let key = byId.get(asking ?? ''); key; key = byId.get(key.parent ?? '')) {
     marks.set(key.id, marks.size === 0 ? 'self' : 'ancestor')
   }
   return keys.map((key) => ({ ...keyView(key), caller: marks.get(key.id) }))

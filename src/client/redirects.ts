@@ -5,7 +5,7 @@ import { type Call, idempotencyHeader, nameOf, toCall } from './call.js'
 import { answerOf, deliver, faultOf } from './delivery.js'
 import type { Line } from './line.js'
 import { receiptHeaders, receiptOf } from './receipt.js'
-import { bearsPayment, paymentHeaders } from './wires/http.js'
+import { bearsPayment, bearsVoucherKey, paymentHeaders } from './wires/http.js'
 
 const maxRedirects = 20
 const bodyHeaders = ['content-type', 'content-length', 'content-encoding', 'content-language', 'content-location']
@@ -70,7 +70,7 @@ function arrival(response: Response, charged: Response | undefined): Response {
  */
 async function followBlind({ fetch }: Line, call: Call, hidden: Response, charged?: Response): Promise<Response> {
   const { url, method, headers, init } = call
-  const mayCharge = bearsPayment(headers) || headers.get('authorization')?.includes('scrip_')
+  const mayCharge = bearsPayment(headers) || bearsVoucherKey(headers)
   if (!['GET', 'HEAD'].includes(method) || mayCharge) {
     if (charged) throw refused(call, 'to a place that the browser hides')
     return hidden

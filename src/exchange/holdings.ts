@@ -37,6 +37,11 @@ export class Holdings {
     return this.#buyer.bearer?.key.agent
   }
 
+  /** The key that the caller came with, unless it signed as the holder. */
+  get keyId(): string | undefined {
+    return this.#buyer.bearer?.key.id
+  }
+
   async vouchers(after = ''): Promise<{ vouchers: Voucher[]; next: string | undefined }> {
     if (this.#buyer.bearer) throw proofRequired('A key sees only its own voucher. Sign the challenge as the holder.')
     if (after !== '' && !isId(after))
@@ -75,13 +80,13 @@ export class Holdings {
     if (terms.expiresAt !== undefined && terms.expiresAt <= now()) {
       throw new Problem(400, 'malformed_request', 'expiresAt is in the past. Give a time to come, or none.')
     }
-    const minted = mintKey(voucher.id, now(), { ...terms, parent: this.#buyer.bearer?.key.id })
+    const minted = mintKey(voucher.id, now(), { ...terms, parent: this.keyId })
     await ledger.vouchers.addKey(minted.key, voucher.holder)
     return minted
   }
 
   async revokeKey(voucherId: string, keyId: string): Promise<Key> {
-    const voucher = await (keyId === this.#buyer.bearer?.key.id ? this.voucher(voucherId) : this.#managed(voucherId))
+    const voucher = await (keyId === this.keyId ? this.voucher(voucherId) : this.#managed(voucherId))
     const key = isId(keyId) ? await this.#exchange.ledger.vouchers.revokeKey(voucher.id, keyId) : undefined
     if (!key) throw new Problem(404, 'key_not_found', 'The voucher has no key with this id. List its keys.')
     return key

@@ -81,8 +81,10 @@ export async function pour(sql: Sql, now: number, order: OrderRow): Promise<void
   const end = expiresAt === null ? null : Math.min(latest, Math.max(now, expiresAt) + durationOf(order))
   await save(sql, id, plus(credits, amount), plus(total, amount), end)
   await sql.run('UPDATE vouchers SET balance = ?, credits = ? WHERE id = ?', [id, granted && '0', order.id])
-  await sql.run('UPDATE keys SET expires_at = ? WHERE voucher = ? AND expires_at IS NOT NULL', [end, order.id])
-  await sql.run('UPDATE keys SET voucher = ? WHERE voucher = ?', [id, order.id])
+  await sql.run(
+    'UPDATE keys SET voucher = ?, expires_at = CASE WHEN expires_at IS NOT NULL THEN ?::bigint END WHERE voucher = ?',
+    [id, end, order.id],
+  )
   await move(sql, now, order, 'pour', [order.id, id], amount)
   await recall(sql, now, order.id)
 }

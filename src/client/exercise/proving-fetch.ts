@@ -8,6 +8,7 @@ import { discard } from '../body.js'
 import { type Fetch, readCall } from '../call.js'
 import { holderChallenge } from '../documents.js'
 import { problemOf } from '../refusal.js'
+import { bearsVoucherKey } from '../wires/http.js'
 import { createProver, type ProverOptions, proofHeaders } from './create-prover.js'
 
 export interface ProvingOptions extends Omit<ProverOptions, 'challenge' | 'request' | 'voucherKey' | 'payer' | 'max'> {
@@ -50,7 +51,7 @@ export function provingFetch({ kinds = new Kinds(), fetch: send = fetch, ...opti
     const attached = asked.conditions.map((json) => kinds.readCondition(json))
     const prover = createProver({ ...options, challenge: asked.challenge, request })
     // A payment or a key already says who is calling.
-    const known = headers.has('payment-signature') || headers.get('authorization')?.includes('scrip_')
+    const known = headers.has('payment-signature') || bearsVoucherKey(headers)
     const signs = !known && attached.some(({ needsCaller }) => needsCaller)
     const signature = signs
       ? await new Right({ capability: { kind: 'request' }, conditions: [holder()] }).exercise(prover)

@@ -68,6 +68,10 @@ export function bearsPayment(request: Headers): boolean {
   return paymentHeaders.some((name) => request.has(name)) || /^payment\s/i.test(request.get('authorization') ?? '')
 }
 
+export function bearsVoucherKey(request: Headers): boolean {
+  return request.get('authorization')?.includes('scrip_') ?? false
+}
+
 /** The quotes of every wire, the best first, or `undefined` when the answer speaks none. */
 export function quotesIn(headers: Headers, body: unknown): HttpQuote[] | undefined {
   const spoken = carriers.flatMap(({ wire, read }) =>
